@@ -1,0 +1,1 @@
+"""SymPy in, NumPy out: compiled kernels and exported modules."""

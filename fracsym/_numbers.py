@@ -1,0 +1,33 @@
+"""Check single numbers, whether they come from Python, NumPy or SymPy."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fracsym._errors import ProblemError
+
+
+def as_real(value: Any, role: str) -> float:
+    """A finite real number. `role` names it in errors."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    try:
+        if isinstance(value, str | bytes | bool | np.bool_ | np.ndarray):
+            raise TypeError
+        number = complex(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ProblemError(f"{role} must be a real number, not {value!r}.") from None
+    if not (math.isfinite(number.real) and math.isfinite(number.imag)):
+        raise ProblemError(f"{role} is {value}. Give a finite number, not NaN or infinity.")
+    if number.imag != 0:
+        raise ProblemError(f"{role} is complex, {value}. Give a real number.")
+    return number.real
+
+
+def as_count(value: Any, role: str, least: int) -> int:
+    """A whole number of at least `least`; 1e3 counts as one."""
+    number = as_real(value, role)
+    if not number.is_integer() or number < least:
+        raise ProblemError(f"{role} must be a whole number of at least {least}, not {value}.")
+    return int(number)

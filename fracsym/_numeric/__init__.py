@@ -1,0 +1,1 @@
+"""NumPy and SciPy, and no SymPy: the schemes, their assembly and Newton's method."""

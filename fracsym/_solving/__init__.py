@@ -1,0 +1,1 @@
+"""What joins the symbolic and numeric sides: arguments, solvers and solutions."""

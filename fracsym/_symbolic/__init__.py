@@ -1,0 +1,1 @@
+"""SymPy, and no grids: Lagrangians, their equations and their symmetries."""

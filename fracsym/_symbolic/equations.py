@@ -1,0 +1,126 @@
+"""The Euler-Lagrange equations, continuous and discrete, written for reading."""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from fracsym._slot import Slot
+from fracsym._symbolic.expressions import name_of, unused_symbol
+from fracsym._symbolic.operators import OPERATORS, RiemannLiouville
+from fracsym._symbolic.variables import TIME, Variables
+
+
+class Curve:
+    """The coordinates as functions of time, whichever form the Lagrangian has."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+        self.time = variables.time
+        if self.time is None:
+            self.time = unused_symbol("t", variables.written + variables.parameters)
+        self.coordinates = [
+            sp.Function(name_of(q))(self.time) if q.is_symbol else q for q in variables.coordinates
+        ]
+
+    def apply(self, slot: Slot[sp.Expr], function: sp.Expr) -> sp.Expr:
+        """A slot's operator, applied to any function of time."""
+        if slot.kind == "value":
+            return function
+        if slot.order == 1:
+            return function.diff(self.time)
+        return OPERATORS[slot.kind](function, slot.order, slot.side)
+
+    def adjoint(self, slot: Slot[sp.Expr], function: sp.Expr) -> sp.Expr:
+        """What integration by parts turns a slot's operator into."""
+        if slot.kind == "value":
+            return function
+        if slot.order == 1:
+            return -function.diff(self.time)
+        return RiemannLiouville(function, slot.order, "right" if slot.side == "left" else "left")
+
+    def along(self, expr: sp.Expr) -> sp.Expr:
+        """A private expression, on the curve and in the user's parameters."""
+        slots = [self.apply(s, self.coordinates[s.coordinate]) for s in self._variables.slots]
+        return _substitute(expr, self._variables, slots, self.time)
+
+
+def euler_lagrange(variables: Variables, gradient: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The left sides of ∂L/∂x + Σ Dᵀ ∂L/∂v = 0, one for each coordinate."""
+    curve = Curve(variables)
+    sides = [sp.S.Zero] * len(variables.coordinates)
+    for slot, partial in zip(variables.slots, gradient, strict=True):
+        sides[slot.coordinate] += curve.adjoint(slot, curve.along(partial))
+    return sides
+
+
+def discrete_euler_lagrange(
+    variables: Variables, gradient: Sequence[sp.Expr], steps: int | None
+) -> list[sp.Expr]:
+    """The left sides of the paper's equation EL_h, in the order of `residual(Q).ravel()`."""
+    grid = _Grid(variables, steps)
+    nodes = [grid.k] if steps is None else list(map(sp.Integer, range(1, steps)))
+    terms = list(zip(variables.slots, gradient, strict=True))
+    return [
+        sp.Add(*(grid.adjoint(slot, partial, k) for slot, partial in terms if slot.coordinate == i))
+        for i in range(len(variables.coordinates))
+        for k in nodes
+    ]
+
+
+class _Grid:
+    """The paper's differences on symbolic nodes. Cell m lies between nodes m − 1 and m."""
+
+    def __init__(self, variables: Variables, steps: int | None) -> None:
+        self.variables = variables
+        taken = variables.written + variables.parameters
+        self.k, self.r, self.j, size = (unused_symbol(n, taken, integer=True) for n in "krjN")
+        self.size = size if steps is None else sp.Integer(steps)
+        self.h, self.a = (unused_symbol(name, taken) for name in "ha")
+        self.nodes = [sp.IndexedBase(sp.Symbol(name_of(q))) for q in variables.coordinates]
+        self.placement = sp.Rational(variables.placement)
+
+    def adjoint(self, slot: Slot[sp.Expr], partial: sp.Expr, k: sp.Expr) -> sp.Expr:
+        """The derivative by node k of the sum of L over the cells, through one slot."""
+
+        def at(cell: sp.Expr) -> sp.Expr:
+            slots = [self._apply(s, cell) for s in self.variables.slots]
+            time = self.a + (cell - 1 + self.placement) * self.h
+            return _substitute(partial, self.variables, slots, time)
+
+        if slot.kind == "value":
+            return self.placement * at(k) + (1 - self.placement) * at(k + 1)
+        if slot.side == "left":
+            return self._difference(slot.order, lambda r: at(k + r), self.r, self.size - k)
+        return self._difference(slot.order, lambda r: at(k + 1 - r), self.r, k)
+
+    def _apply(self, slot: Slot[sp.Expr], cell: sp.Expr) -> sp.Expr:
+        q = self.nodes[slot.coordinate]
+        if slot.kind == "value":
+            return self.placement * q[cell] + (1 - self.placement) * q[cell - 1]
+        node, end, step = (cell, 0, -1) if slot.side == "left" else (cell - 1, self.size, 1)
+        base = q[end] if slot.kind == "caputo" else 0
+        return self._difference(
+            slot.order, lambda j: q[node + step * j] - base, self.j, step * (end - node)
+        )
+
+    def _difference(
+        self, order: sp.Expr, term: Callable[[sp.Expr], sp.Expr], index: sp.Symbol, last: sp.Expr
+    ) -> sp.Expr:
+        def weighted(r: sp.Expr) -> sp.Expr:
+            return (-1) ** r * sp.binomial(order, r) * term(r)
+
+        if order == 1:
+            total = term(sp.S.Zero) - term(sp.S.One)
+        elif last.is_Integer:
+            total = sp.Add(*(weighted(sp.Integer(r)) for r in range(last + 1)))
+        else:
+            summand = weighted(index)
+            total = summand if summand == 0 else sp.Sum(summand, (index, 0, last))
+        return total / self.h**order
+
+
+def _substitute(
+    expr: sp.Expr, variables: Variables, slots: Sequence[sp.Expr], time: sp.Expr
+) -> sp.Expr:
+    private = (*variables.slot_symbols, *variables.parameter_symbols, TIME)
+    return expr.xreplace(dict(zip(private, (*slots, *variables.parameters, time), strict=True)))

@@ -1,0 +1,59 @@
+"""Turn what a user typed into SymPy expressions, without ever evaluating text."""
+
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from fracsym._errors import ProblemError
+
+
+def as_expression(value: Any, role: str) -> sp.Expr:
+    """One scalar expression. `role` names it in errors, as the start of a sentence."""
+    if isinstance(value, str | bytes):
+        raise ProblemError(
+            f"{role} is a string, and text is never evaluated. Build the expression from SymPy "
+            'symbols, as in x, v = sympy.symbols("x v") and then v**2/2.'
+        )
+    if isinstance(value, sp.MatrixBase | np.ndarray) and np.prod(value.shape) == 1:
+        return as_expression(np.array(value).item(), role)
+    try:
+        expr = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if isinstance(expr, sp.Basic) and expr.has(sp.MatrixSymbol):
+        name = min(map(str, expr.atoms(sp.MatrixSymbol)))
+        raise ProblemError(
+            f"{role} holds the matrix symbol {name}, whose derivatives SymPy can get wrong. "
+            "Write it with a sympy.Matrix of ordinary symbols."
+        )
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        raise ProblemError(
+            f"{role} must be one SymPy expression or number, not {type(value).__name__}."
+        )
+    return expr
+
+
+def as_list(value: Any, role: str) -> list[Any]:
+    """The entries of a list, tuple, matrix or array; anything else is one entry."""
+    if isinstance(value, Set | Mapping):
+        raise ProblemError(f"{role} is a {type(value).__name__}. Give a list, which has an order.")
+    if isinstance(value, sp.MatrixBase | np.ndarray):
+        return list(np.array(value).ravel())
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | sp.Expr):
+        return list(value)
+    return [value]
+
+
+def unused_symbol(name: str, taken: Iterable[sp.Basic], **assumptions: bool) -> sp.Symbol:
+    """A symbol for display, primed until it differs from all of the user's."""
+    names = {name_of(symbol) for symbol in taken}
+    while name in names:
+        name += "'"
+    return sp.Symbol(name, **assumptions)
+
+
+def name_of(variable: sp.Basic) -> str:
+    """The name that a user would type: "q" for q(t), "X[0]" for an indexed entry."""
+    return variable.name if hasattr(variable, "name") else str(variable)

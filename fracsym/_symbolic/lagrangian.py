@@ -1,0 +1,149 @@
+"""The Lagrangian, as the user wrote it."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from fracsym._errors import ProblemError
+from fracsym._numbers import as_count
+from fracsym._symbolic import equations, forms
+from fracsym._symbolic.calculus import Differentiator
+from fracsym._symbolic.expressions import as_expression
+from fracsym._symbolic.variables import Variables
+
+# The written-out equations hold about N³ terms.
+MAX_WRITTEN_STEPS = 100
+
+
+class Lagrangian:
+    """The integrand of the action S[q] = ∫_a^b L(q, D^α q, t) dt.
+
+    In symbol form, `x` and `v` are symbols or sequences of d symbols, and v stands for D^α q.
+    `alpha` lies in (0, 1]: a number or a symbol, or one for each coordinate. `derivative` is
+    "riemann-liouville" or "caputo". `t` may be left out.
+
+    In operator form, coordinates are functions of time, and `expr` holds `q.diff(t)`, `Caputo`
+    and `RiemannLiouville` in any mix. `x` gives their order; without it they are sorted by name.
+
+    Every other symbol is a parameter, and gets its value when the problem is solved.
+
+    >>> import sympy as sp, fracsym as fs
+    >>> x, v, k, t = sp.symbols("x v k t")
+    >>> L = fs.Lagrangian(v**2 / 2 + k * sp.cos(x), x, v, alpha=0.75)
+    >>> L.parameters, L.dL_dx
+    ((k,), Matrix([[-k*sin(x)]]))
+    >>> q = sp.Function("q")(t)
+    >>> fs.Lagrangian(q.diff(t) ** 2 - fs.Caputo(q, sp.S.Half) ** 2).velocities
+    (Derivative(q(t), t), Caputo(q(t), 1/2))
+    """
+
+    def __init__(
+        self,
+        expr: Any,
+        x: Any = None,
+        v: Any = None,
+        t: sp.Symbol | None = None,
+        *,
+        alpha: Any = 1,
+        derivative: str = "riemann-liouville",
+    ) -> None:
+        expr = as_expression(expr, "The Lagrangian")
+        declared = forms.declare(expr, x, v, t, alpha, derivative)
+        self._variables, self._private = declared.read(expr, "The Lagrangian")
+        self._expr = expr
+        forms.check_orders(self._variables, "The Lagrangian")
+        self._check_coordinates_appear()
+
+    @classmethod
+    def _from_private(cls, variables: Variables, expr: sp.Expr) -> "Lagrangian":
+        """A Lagrangian from parts that have been checked, such as L − λg."""
+        self = cls.__new__(cls)
+        self._variables, self._private, self._expr = variables, expr, variables.public(expr)
+        return self
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The expression."""
+        return self._expr
+
+    @property
+    def coordinates(self) -> tuple[sp.Expr, ...]:
+        """The d coordinates, in the order of every array's rows."""
+        return self._variables.coordinates
+
+    @property
+    def velocities(self) -> tuple[sp.Expr, ...]:
+        """The velocity symbols or, in operator form, the operators that L holds."""
+        return self._variables.written[len(self.coordinates) :]
+
+    @property
+    def parameters(self) -> tuple[sp.Expr, ...]:
+        """The symbols that need a value in `params`, orders included, sorted by name."""
+        return tuple(sorted(self._variables.parameters, key=str))
+
+    @property
+    def dL_dx(self) -> sp.Matrix:
+        """∂L/∂x, a column with a row for each coordinate."""
+        return sp.Matrix(self._partials[: len(self.coordinates)])
+
+    @property
+    def dL_dv(self) -> sp.Matrix:
+        """∂L/∂v, a column with a row for each of `velocities`."""
+        return sp.Matrix(len(self.velocities), 1, self._partials[len(self.coordinates) :])
+
+    def euler_lagrange(self) -> list[sp.Eq]:
+        """The d equations ∂L/∂x + D_right^α ∂L/∂v = 0. At order 1, D_right is −d/dt.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> fs.Lagrangian(v**2 / 2 + sp.cos(x), x, v).euler_lagrange()
+        [Eq(-sin(x(t)) - Derivative(x(t), (t, 2)), 0)]
+        """
+        return _equated(equations.euler_lagrange(self._variables, self._gradient))
+
+    def discrete_euler_lagrange(self, steps: int | None = None) -> list[sp.Eq]:
+        """The paper's equations ∂L/∂x + Δ_right^α ∂L/∂v = 0, on the nodes t_k = a + k h.
+
+        Without `steps`, d equations at a general index k. With it, all d (N − 1), in the order of
+        `System.residual(Q).ravel()`. The nodes of x are x[0]..x[N]. A name among a, h, j, k, r
+        and N that L uses already gets a prime.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> (equation,) = fs.Lagrangian(v**2 / 2, x, v).discrete_euler_lagrange(steps=2)
+        >>> sp.factor(equation.lhs)
+        -(x[0] - 2*x[1] + x[2])/h**2
+        """
+        count = None if steps is None else as_count(steps, "steps", least=2)
+        if count is not None and count > MAX_WRITTEN_STEPS:
+            raise ProblemError(
+                f"steps={count} is too many to write out; the limit is {MAX_WRITTEN_STEPS}. Leave "
+                "steps out for the general equation, or use solver.system for numbers."
+            )
+        return _equated(equations.discrete_euler_lagrange(self._variables, self._gradient, count))
+
+    @cached_property
+    def _gradient(self) -> list[sp.Expr]:
+        """∂L/∂slot, in private symbols."""
+        return Differentiator().gradient(self._private, self._variables.slot_symbols)
+
+    @property
+    def _partials(self) -> list[sp.Expr]:
+        signed = zip(self._variables.signs, self._gradient, strict=True)
+        return [self._variables.public(sign * partial) for sign, partial in signed]
+
+    def _check_coordinates_appear(self) -> None:
+        variables, present = self._variables, self._private.free_symbols
+        slots = zip(variables.slots, variables.slot_symbols, strict=True)
+        used = {slot.coordinate for slot, symbol in slots if symbol in present}
+        for i, coordinate in enumerate(self.coordinates):
+            if i not in used:
+                raise ProblemError(
+                    f"The Lagrangian holds neither {coordinate} nor its velocity, so it does not "
+                    f"determine {coordinate}. Add its terms, or take it out of x."
+                )
+
+
+def _equated(sides: list[sp.Expr]) -> list[sp.Eq]:
+    return [sp.Eq(side, 0, evaluate=False) for side in sides]
