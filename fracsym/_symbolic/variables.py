@@ -21,7 +21,7 @@ TIME = sp.Symbol("t", real=True)
 
 _SUPPORTED = (
     "Supported are q.diff(t), fs.Caputo(q, order) and fs.RiemannLiouville(q, order), where q is a "
-    "coordinate, written as a function of time, or a sum of coordinates with constant coefficients."
+    "coordinate or a sum of coordinates with constant coefficients."
 )
 
 
@@ -131,6 +131,7 @@ class Variables:
                     "the velocity's own symbol, or carry the derivative out with .doit()."
                 )
         expr = expr.xreplace({derivative: derivative.doit() for derivative in pending})
+        expr = expr.xreplace({op: self._distribute(op) for op in expr.atoms(FractionalDerivative)})
         unevaluated = expr.atoms(sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Subs, sp.Order)
         if unevaluated:
             first = min(unevaluated, key=sp.default_sort_key)
@@ -143,6 +144,14 @@ class Variables:
         if expr.has(sp.nan, sp.zoo):
             raise ProblemError(f"{role} holds NaN or a division by zero: {expr}.")
         return expr
+
+    def _distribute(self, operator: sp.Expr) -> sp.Expr:
+        """Apply linearity in symbol form, where an operator cannot tell which symbols vary."""
+        time = sp.Dummy() if self.time is None else self.time
+        curves = {w: sp.Function(f"s{i}")(time) for i, w in enumerate(self.written) if w.is_symbol}
+        if not curves or unknown_functions(operator):
+            return operator
+        return operator.xreplace(curves).xreplace({curve: w for w, curve in curves.items()})
 
     def _with(self, leaf: sp.Expr, role: str) -> "Variables":
         if leaf in self._to_private:
@@ -168,7 +177,7 @@ class Variables:
         function = operator.args[0]
         if function.has(sp.Derivative, FractionalDerivative):
             raise ProblemError(f"{role} holds nested operators, {operator}. {_SUPPORTED}")
-        if function not in self.coordinates or not isinstance(function, AppliedUndef):
+        if function not in self.coordinates:
             raise ProblemError(
                 f"{role} holds {operator}, an operator on something that is nonlinear or is no "
                 f"coordinate. {_SUPPORTED}"
