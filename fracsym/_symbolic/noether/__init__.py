@@ -1,0 +1,1 @@
+"""Symmetries of a Lagrangian: groups, proof and disproof of invariance, discovery, charges."""

@@ -1,0 +1,78 @@
+"""Write functions in terms of the few that the normal form knows."""
+
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+
+def elementary(expr: sp.Expr) -> sp.Expr | None:
+    """The outermost function of `expr` in terms of exp, sin, cos, Abs, sign and floor, or None.
+
+    The two agree except on the switching surfaces themselves.
+    """
+    rule = _RULES.get(type(expr))
+    return None if rule is None else rule(*expr.args)
+
+
+class Holds(sp.Function):
+    """1 where its argument is zero or true, and −1 elsewhere."""
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.Derivative(self, symbol, evaluate=False)
+
+
+def _piecewise(*pieces: sp.Tuple) -> sp.Expr:
+    total = sp.S.Zero
+    for value, condition in reversed(pieces):
+        inside = _indicator(condition)
+        total = inside * value + (1 - inside) * total
+    return total
+
+
+def _indicator(condition: Boolean) -> sp.Expr:
+    if condition in (sp.true, sp.false):
+        return sp.Integer(bool(condition))
+    if isinstance(condition, sp.Gt | sp.Ge | sp.Lt | sp.Le):
+        return _step(condition.gts - condition.lts)
+    if isinstance(condition, sp.And):
+        return sp.Mul(*map(_indicator, condition.args))
+    if isinstance(condition, sp.Or):
+        return 1 - sp.Mul(*(1 - _indicator(part) for part in condition.args))
+    if isinstance(condition, sp.Eq | sp.Ne):
+        equal = (1 + Holds(condition.lhs - condition.rhs)) / 2
+        return equal if isinstance(condition, sp.Eq) else 1 - equal
+    plain = condition.to_nnf(simplify=False)
+    return (1 + Holds(condition)) / 2 if plain == condition else _indicator(plain)
+
+
+def _step(u: sp.Expr, at_zero: object = None) -> sp.Expr:
+    return (1 + sp.sign(u)) / 2
+
+
+def _larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return (a + b + sp.Abs(a - b)) / 2
+
+
+_RULES: dict[type, Any] = {
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
+    sp.sec: lambda u: 1 / sp.cos(u),
+    sp.csc: lambda u: 1 / sp.sin(u),
+    sp.sinc: lambda u: sp.sin(u) / u,
+    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
+    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
+    sp.tanh: lambda u: sp.sinh(u) / sp.cosh(u),
+    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
+    sp.sech: lambda u: 1 / sp.cosh(u),
+    sp.csch: lambda u: 1 / sp.sinh(u),
+    sp.Max: lambda *args: reduce(_larger, args),
+    sp.Min: lambda *args: -reduce(_larger, [-arg for arg in args]),
+    sp.arg: lambda u: sp.pi * _step(-u),
+    sp.ceiling: lambda u: -sp.floor(-u),
+    sp.frac: lambda u: u - sp.floor(u),
+    sp.Mod: lambda u, period: u - period * sp.floor(u / period),
+    sp.Heaviside: _step,
+    sp.Piecewise: _piecewise,
+}
