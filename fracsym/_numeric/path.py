@@ -1,11 +1,26 @@
 """What every scheme hands to a `Solution`."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from fracsym._slot import Slot
+
+# ∂L/∂slot from the slots' values and the times; ξ, (d, n), from q, (d, n), and the times.
+Gradient = Callable[[Sequence[Any], np.ndarray], Sequence[Any]]
+Generator = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Flux(NamedTuple):
+    """Noether's charge at the times `t`, and the left side of the paper's identity, if any.
+
+    A boundary value path gives it as `flux(slots, gradient, generator)`.
+    """
+
+    t: np.ndarray
+    values: np.ndarray
+    identity: np.ndarray | None
 
 
 class Path(Protocol):

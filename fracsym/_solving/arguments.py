@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from fracsym._errors import ProblemError
-from fracsym._numbers import as_real
+from fracsym._numbers import as_count, as_real
+from fracsym._numeric import memory
+from fracsym._numeric.variational.problem import Integrand, Span
 from fracsym._symbolic.expressions import as_list, name_of
 from fracsym._symbolic.variables import Variables
-
-Span = tuple[float, float]
 
 # Rounding leaves the estimate of the error no meaning below this.
 _SMALLEST_TOL = 1e-15
@@ -35,6 +35,17 @@ def span(t_span: Any, steps: int = 1) -> Span:
     return a, b
 
 
+def grid_steps(steps: Any, integrand: Integrand) -> int:
+    """The N of the paper's scheme, if the machine can hold it."""
+    count = as_count(steps, "steps", least=2)
+    # Measured: the arrays of N numbers that a solve holds at its peak.
+    arrays = 12 + 24 * len(integrand.tops) + 3 * len(integrand.slots) + 2 * len(integrand.pairs)
+    memory.require(
+        count * arrays, f"steps={count:.3g}", "Take fewer steps; tol= is far more accurate anyway."
+    )
+    return count
+
+
 def tolerance(tol: Any) -> float:
     value = as_real(tol, "tol")
     if not _SMALLEST_TOL <= value < 1:
@@ -48,7 +59,7 @@ def point(value: Any, variables: Variables, role: str, *, free: bool) -> np.ndar
     if value is None:
         entries = [None] * len(coordinates)
     elif isinstance(value, Mapping):
-        entries = _by_coordinate(value, variables, role)
+        entries = by_coordinate(value, variables, role)
     else:
         entries = as_list(value, role)
     if len(entries) != len(coordinates):
@@ -100,7 +111,7 @@ def parameter_index(key: Any, symbols: Sequence[sp.Expr]) -> int:
     )
 
 
-def _by_coordinate(values: Mapping[Any, Any], variables: Variables, role: str) -> list[Any]:
+def by_coordinate(values: Mapping[Any, Any], variables: Variables, role: str) -> list[Any]:
     entries = {variables.index(key, role): value for key, value in values.items()}
     if len(entries) < len(values):
         raise ProblemError(f"{role} gives a coordinate twice, by symbol and by name. Give it once.")

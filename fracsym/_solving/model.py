@@ -10,6 +10,7 @@ import sympy as sp
 
 from fracsym._codegen.compiled import Compiled
 from fracsym._errors import ProblemError
+from fracsym._numeric.variational.problem import Integrand
 from fracsym._slot import Slot
 from fracsym._solving import arguments
 from fracsym._symbolic import forms
@@ -34,7 +35,8 @@ class Model:
     All expressions are in the private symbols of `variables`, whose last parameters are the
     multipliers λ. `action_slots` counts its first slots, those under the integral; the rest appear
     only in forces. `kernel` gives L − λg, its derivatives by those slots and the multipliers, and
-    its second derivatives at `pairs`.
+    its second derivatives at `pairs`. `kinks` change sign where it is not smooth along a path, and
+    it is `curved` if a constraint is nonlinear.
     """
 
     def __init__(self, lagrangian: Lagrangian, forces: Any, isoperimetric: Any) -> None:
@@ -60,6 +62,10 @@ class Model:
         self.pairs = tuple(self.hessian)
         self.present = tuple(s in differentiate.symbols(self.integrand) for s in unknowns)
         self.has_time = TIME in differentiate.symbols(self.integrand)
+        self.curved = any(
+            j >= self.action_slots and not differentiate.symbols(entry).isdisjoint(unknowns)
+            for (_, j), entry in self.hessian.items()
+        )
         self._check_determined()
 
         self.kernel = self._compile([self.integrand, *self.gradient, *self.hessian.values()])
@@ -90,6 +96,24 @@ class Model:
             for s, order in zip(slots, numbers, strict=False)
         )
         return Values(parameters, tuple(numeric), tuple(numbers[count:]))
+
+    def numeric(self, values: Values, caller: str) -> Integrand:
+        """The integrand with these values, for a `caller` that knows an action and no forces."""
+        if self.forces:
+            raise ProblemError(
+                f"{caller} works on the action, and forces= are no part of one. Use solve_ivp, or "
+                "generate a solver without forces; a force f(t) can enter L as the term f(t)*x."
+            )
+        return Integrand(
+            lambda slots, t, multipliers: self.kernel(slots, t, [*values.parameters, *multipliers]),
+            values.slots,
+            self.present,
+            self.pairs,
+            values.targets,
+            self.variables.placement,
+            rough=self.has_time or bool(self.kinks),
+            curved=self.curved,
+        )
 
     def _compile(self, outputs: list[sp.Expr]) -> Compiled:
         return Compiled(outputs, self.variables)

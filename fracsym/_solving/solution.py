@@ -1,6 +1,6 @@
 """The result of a solve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from fracsym._errors import ProblemError
 from fracsym._numbers import as_real
 from fracsym._numeric.path import Path
 from fracsym._slot import Slot
+from fracsym._solving.conservation import Conservation
 from fracsym._solving.model import Model, Values, compiled
+from fracsym._solving.symmetry import conserved
 from fracsym._symbolic import forms
 from fracsym._symbolic.expressions import name_of
 from fracsym._symbolic.variables import Variables
@@ -42,7 +44,8 @@ class Solution:
     residual: float
     iterations: int
     error: float | None = None
-    _multipliers: tuple[float, ...] = field(default=())
+    _multipliers: tuple[float, ...] = ()
+    _boundary: Any = None  # The start and end that were asked for, (d, 2), with NaN where free.
 
     @property
     def t(self) -> np.ndarray:
@@ -101,6 +104,17 @@ class Solution:
         variables, private = self._model.variables.read(expr, "The expression")
         forms.check_orders(variables, "The expression", skip=len(self._values.slots))
         return self._evaluate([private], variables)[0]
+
+    def conserved(self) -> list[Conservation]:
+        """A `Conservation` for each symmetry that `symmetries` finds in L, or in L − λg.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> sol = fs.generate(fs.Lagrangian(v**2 / 2 - x**4, x, v)).solve_bvp((0, 1), 0, 1)
+        >>> [(c.symmetry.name, c.drift < 1e-8) for c in sol.conserved()]
+        [('energy', True)]
+        """
+        return conserved(self)
 
     __iter__ = None  # Or Python would iterate for ever, through sol[0], sol[1], ...
 

@@ -3,15 +3,55 @@
 from typing import Any
 
 from fracsym._errors import ProblemError
+from fracsym._solving import boundaries, bvp, ivp
 from fracsym._solving.model import Model
+from fracsym._solving.solution import Solution
+from fracsym._solving.system import System
 from fracsym._symbolic.lagrangian import Lagrangian
 
 
 class Solver:
-    """A compiled Lagrangian, made by `generate`."""
+    """A compiled Lagrangian, made by `generate`. It keeps no state, so threads can share it."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
+
+    def solve_bvp(
+        self,
+        t_span: Any,
+        start: Any,
+        end: Any,
+        *,
+        steps: int | None = None,
+        tol: float | None = None,
+        params: Any = None,
+        guess: Any = None,
+        progress: bool | None = None,
+    ) -> Solution:
+        """A stationary point of ∫_a^b L dt with q(a) = start and q(b) = end.
+
+        `steps=N` solves the paper's discrete equations on N equal steps, to rounding level.
+        `tol=ε` solves the continuous problem, to ε times the size of each coordinate. Neither
+        means `tol=1e-8`.
+
+        `start` and `end` are a number, d numbers or a dict by coordinate; None leaves a value
+        free. `params` is a dict by symbol or by name. `guess` picks among several solutions: a
+        (d, n) array on a uniform grid, a callable of t, expressions in t, or a `Solution`.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> solver = fs.generate(fs.Lagrangian(v**2 / 2 + 3 * sp.cos(x), x, v, alpha=0.75))
+        >>> solver.solve_bvp((0, 1), 0, 1, steps=1000)(0.5).round(9)
+        array([1.17119131])
+        >>> solver.solve_bvp((0, 1), 0, 1, tol=1e-10)(0.5).round(9)
+        array([1.17389759])
+        """
+        options = {"steps": steps, "tol": tol, "params": params, "guess": guess}
+        solution, concerns = bvp.solve(
+            self._model, t_span, start, end, progress=progress, **options
+        )
+        boundaries.warn(concerns)
+        return solution
 
     def solve_ivp(
         self,
@@ -24,16 +64,53 @@ class Solver:
         params: Any = None,
         save_every: int = 1,
         progress: bool | None = None,
-    ) -> Any:
-        from fracsym._solving import ivp
+    ) -> Solution:
+        """Step d/dt ∂L/∂v − ∂L/∂x = force forward from q(a) = start and dq/dt(a) = velocity.
 
+        L must be classical; memory enters through `forces`. `order` is 1, 2, 4, 6 or 8: 4 by
+        default, or 2 with a fractional force. Every `save_every`-th node is kept, and the last.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> solver = fs.generate(fs.Lagrangian((v**2 - x**2) / 2, x, v))
+        >>> sol = solver.solve_ivp((0, sp.pi), 1, 0, steps=20, order=8)
+        >>> sol.q.shape, sol.q[:, -1].round(12)
+        ((1, 21), array([-1.]))
+        """
         return ivp.solve(
             self._model, t_span, start, velocity, steps, order, params, save_every, progress
         )
 
+    def system(
+        self, t_span: Any, steps: int, params: Any = None, *, multipliers: Any = None
+    ) -> System:
+        """The paper's discrete action, residual and Jacobian, as functions of Q, (d, N + 1).
+
+        Under isoperimetric constraints it is the system of L − λg, and needs `multipliers`.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> solver = fs.generate(fs.Lagrangian(v**2 / 2 + sp.cos(x), x, v, alpha=0.75))
+        >>> Q = solver.solve_bvp((0, 1), 0, 1, steps=50).q
+        >>> bool(abs(solver.system((0, 1), 50).residual(Q)).max() < 1e-11)
+        True
+        """
+        return System(self._model, t_span, steps, params, multipliers)
+
 
 def generate(L: Lagrangian, *, forces: Any = None, isoperimetric: Any = None) -> Solver:
-    """Differentiate and compile."""
+    """Differentiate L twice and compile it, once for all parameters, orders, spans and grids.
+
+    `forces` maps a coordinate to the force F in d/dt ∂L/∂v − ∂L/∂x = F, for `solve_ivp`.
+    `isoperimetric` maps an integrand g to the value of ∫ g dt; the solution is then a stationary
+    point of ∫ (L − λg) dt.
+
+    >>> import sympy as sp, fracsym as fs
+    >>> x, v = sp.symbols("x v")
+    >>> solver = fs.generate(fs.Lagrangian(v**2 / 2, x, v), isoperimetric={x: 1})
+    >>> solver.solve_bvp((0, 1), 0, 0).multipliers.round(8)
+    array([12.])
+    """
     if not isinstance(L, Lagrangian):
         raise ProblemError("generate takes a Lagrangian. Wrap the expression: fs.Lagrangian(...).")
     return Solver(Model(L, forces, isoperimetric))

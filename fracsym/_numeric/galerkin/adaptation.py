@@ -1,0 +1,191 @@
+"""Solve to a tolerance: refine until the estimates pass, then check against a finer mesh.
+
+The finer solution is the one returned, with the difference between the two as its error.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fracsym._numeric import memory
+from fracsym._numeric.galerkin import refinement
+from fracsym._numeric.galerkin.errors import Errors
+from fracsym._numeric.galerkin.grid import MeshGrid
+from fracsym._numeric.galerkin.mesh import Mesh
+from fracsym._numeric.galerkin.path import MeshPath
+from fracsym._numeric.grunwald.grid import UniformGrid
+from fracsym._numeric.variational import linear
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.frame import Ends
+from fracsym._numeric.variational.newton import Effort, Iterate
+from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.search import Curve, Guess, improve, search
+
+# Elements to half the span that a search starts with, in turn.
+_FIRST_PIECES = (1, 4, 32)
+_FIRST_NODES = 14
+# The first meshes of a fractional problem are this rough, so that finding layers costs little.
+_SKETCH = 1e-3
+# Legendre coefficients below this are rounding noise.
+_NOISE = 3e-14
+_ROUNDS = 80
+# A fractional integral is a dense matrix; one of order 1 is not.
+MOST_FRACTIONAL_NODES, MOST_CLASSICAL_NODES = 8000, 400_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The last iterate. `error` is absolute and `relative` is against `sizes`, (d,).
+
+    If Newton's method converged but the accuracy was not reached, `shortfall` says why.
+    """
+
+    iterate: Iterate
+    path: MeshPath
+    action: float
+    error: float | None = None
+    relative: float = np.inf
+    sizes: Any = None
+    shortfall: str | None = None
+
+
+def solve(
+    problem: Problem, breaks: np.ndarray, tol: float, guess: Guess | None, effort: Effort
+) -> Outcome:
+    """`breaks` holds a, each time at which L may jump or kink, and b."""
+    adaptation = _Adaptation(problem, refinement.exponents(problem, len(breaks)), tol, effort)
+    least = _pieces(guess.curve) if guess else 1
+    failures = []
+    for pieces in dict.fromkeys(max(pieces, least) for pieces in _FIRST_PIECES):
+        outcome = adaptation.run(Mesh.uniform(breaks, pieces, _FIRST_NODES), guess)
+        if not outcome.iterate.failure:
+            return outcome
+        failures.append(outcome)
+    return max(failures, key=lambda failure: failure.path.rows.size)
+
+
+class _Adaptation:
+    def __init__(self, problem: Problem, powers: np.ndarray, tol: float, effort: Effort) -> None:
+        self.problem, self.powers, self.tol, self.effort = problem, powers, tol, effort
+        # No mesh can resolve distance^σ past what its narrowest element allows.
+        least = min(powers.min(), 1)
+        self.goal = min(max(tol / 2, _NOISE, refinement.NARROWEST**least / least), 0.01)
+
+    def run(self, mesh: Mesh, guess: Guess | None) -> Outcome:
+        accuracy = max(self.goal, _SKETCH) if np.isfinite(self.powers).any() else self.goal
+        outcome, errors = self._judge(
+            self._search(refinement.graded(mesh, self.powers, accuracy), guess)
+        )
+        checked = np.inf
+        for _ in range(_ROUNDS):
+            if errors is None:
+                return outcome
+            excess, rate = self._excess(errors, accuracy)
+            checking = False
+            if excess.max() > 1:
+                finer = refinement.refined(errors.mesh, excess, rate, self.powers)
+            elif accuracy > self.goal:
+                accuracy = self.goal
+                finer = refinement.graded(errors.mesh, self.powers, accuracy)
+            else:
+                finer, checking = refinement.enriched(errors.mesh), True
+            if finer is None:
+                return replace(outcome, shortfall=_singularity(errors, excess))
+            if not self._fits(finer):
+                return replace(
+                    outcome, shortfall=f"a mesh of {finer.count.sum()} nodes is too large"
+                )
+            before = errors
+            outcome, errors = self._judge(self._carry(outcome.iterate.point, before, finer))
+            if checking and errors is not None:
+                outcome = self._compare(outcome, before, errors)
+                if outcome.relative <= self.tol:
+                    return outcome
+                if outcome.relative > checked / 2 or self.goal > max(self.tol, _NOISE):
+                    return replace(outcome, shortfall=self._stagnation())
+                checked = outcome.relative
+        return replace(outcome, shortfall=f"{_ROUNDS} meshes were not enough")
+
+    def _excess(self, errors: Errors, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
+        """How many times too large each element's error is, and its rate of decay."""
+        tails, rate = errors.tails
+        unseen = errors.of_action()
+        if self.problem.integrand.rough and tails.max() <= accuracy:
+            unseen = np.maximum(unseen, errors.between_nodes())
+        excess = np.maximum(tails, unseen) / accuracy
+        return excess, np.where((unseen > tails) & (excess > 30), 1, rate)
+
+    def _judge(self, iterate: Iterate) -> tuple[Outcome, Errors | None]:
+        path = MeshPath.of(iterate.point, self.problem)
+        if iterate.frame is None or iterate.failure:
+            return Outcome(iterate, path, path.mesh.length * iterate.point.value), None
+        errors = Errors(iterate.frame, path, self.powers)
+        relative = float(errors.tails[0].max())
+        error = relative * float(errors.sizes.max())
+        return Outcome(iterate, path, errors.action, error, relative, errors.sizes), errors
+
+    def _compare(self, outcome: Outcome, coarse: Errors, fine: Errors) -> Outcome:
+        """Add the difference from the coarser solution, and the doubt that rounding leaves."""
+        mesh, frame = fine.mesh, fine.frame
+        before = mesh.coefficients(coarse.mesh.at_nodes_of(coarse.path.coefficients, mesh))
+        errors = abs(fine.path.coefficients - before).sum(axis=2).max(axis=1)
+        errors = np.maximum(errors, abs(fine.path.ends - coarse.path.ends).max(axis=1))
+        # Near a resonance a tiny residual hides a large error. One more step shows how large.
+        residual = frame.residual(frame.point)
+        if residual.any():
+            step, _ = frame.action.split(frame.scale * linear.solve(frame, residual, 1e-3)[0])
+            errors += abs(step[:, 0]) + abs(step[:, 1:]) @ mesh.weights
+        errors += 4 * np.finfo(float).eps * fine.sizes * fine.path.coefficients.any(axis=(1, 2))
+        relative = max(float((errors / fine.sizes).max()), outcome.relative)
+        return replace(
+            outcome, error=max(float(errors.max()), outcome.error or 0), relative=relative
+        )
+
+    def _search(self, mesh: Mesh, guess: Guess | None) -> Iterate:
+        action = Action(self.problem.integrand, MeshGrid(mesh))
+        uniform = UniformGrid(self.problem.span, max(256, 2 * len(mesh.element)), 1)
+        middles = (uniform.nodes[1:] + uniform.nodes[:-1]) / 2
+
+        def encode(curve: Curve) -> np.ndarray:
+            rows = uniform.encode(curve(np.linspace(0, 1, uniform.steps + 1)), action.space.tops)
+            return np.array([np.r_[r[0], np.interp(action.grid.t, middles, r[1:])] for r in rows])
+
+        return search(action, self.problem, guess, encode, self.effort)
+
+    def _carry(self, point: Point, errors: Errors, mesh: Mesh) -> Iterate:
+        """Solve on a finer mesh, from the same curve."""
+        action = Action(self.problem.integrand, MeshGrid(mesh))
+        rows = np.hstack([point.rows[:, :1], errors.mesh.at_nodes_of(errors.derivatives, mesh)])
+        ends = Ends(action, self.problem)
+        vector = ends.impose(np.concatenate([rows.ravel(), point.multipliers]))
+        return improve(Point(action, vector), ends, self.effort)
+
+    def _fits(self, mesh: Mesh) -> bool:
+        integrand, n = self.problem.integrand, int(mesh.count.sum())
+        floats = n * (30 * len(integrand.slots) + 2 * len(integrand.pairs) + 200)
+        if np.isinf(self.powers).all():
+            return n <= MOST_CLASSICAL_NODES and memory.fits(floats)
+        orders = len({(slot.order, slot.side) for slot in integrand.slots})
+        return n <= MOST_FRACTIONAL_NODES and memory.fits(floats + 2 * orders * n**2)
+
+    def _stagnation(self) -> str:
+        if self.goal > max(self.tol, _NOISE):
+            return (
+                f"q behaves like distance^{self.powers.min():.3g} at an end, which floating point "
+                "cannot resolve any further"
+            )
+        return "finer meshes do no better, because of rounding or a nearly singular problem"
+
+
+def _pieces(curve: Curve) -> int:
+    """Elements to half the span that can hold a curve, by how often it goes up and down."""
+    values = curve(np.linspace(0, 1, 1025))
+    turns = abs(np.diff(values)).sum(axis=1) / np.maximum(np.ptp(values, axis=1), 1e-300)
+    return int(np.clip(turns.max() / 2, 1, _FIRST_PIECES[-1]))
+
+
+def _singularity(errors: Errors, excess: np.ndarray) -> str:
+    mesh, worst = errors.mesh, excess.argmax()
+    time = mesh.times(mesh.half[worst], mesh.low[worst])
+    return f"the solution has a singularity near t = {time:.6g} that no mesh resolves"

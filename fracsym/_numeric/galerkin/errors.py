@@ -1,0 +1,122 @@
+"""Estimate a solution's error on each element, from what its polynomials leave unresolved."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fracsym._numeric.galerkin.path import MeshPath
+from fracsym._numeric.galerkin.refinement import NARROWEST, SLOW, TIP
+from fracsym._numeric.variational.action import Point
+from fracsym._numeric.variational.frame import Frame
+
+# L is also sampled this often over the span, for features that lie between the nodes.
+SAMPLES = 2**14
+# A coordinate this much smaller than the terms of its own equation is zero, up to rounding.
+_ZERO = 1e-12
+
+
+class Errors:
+    """All errors are relative to `sizes`, the largest absolute value of each coordinate."""
+
+    def __init__(self, frame: Frame, path: MeshPath, powers: np.ndarray) -> None:
+        self.frame, self.path, self.mesh = frame, path, path.mesh
+        self._powers = powers
+        sizes = np.maximum(abs(path.coefficients[:, :, 0]).max(axis=1), abs(path.ends).max(axis=1))
+        terms = frame.term_sizes[: len(sizes)]
+        self.sizes = np.maximum(np.where(sizes < _ZERO * terms, terms, sizes), 1e-300)
+
+    @cached_property
+    def derivatives(self) -> np.ndarray:
+        """The Legendre coefficients of each coordinate's highest derivative."""
+        return self.mesh.coefficients(self.path.rows[:, 1:])
+
+    @cached_property
+    def tails(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each element's error by its last coefficients, and the rate at which those fall."""
+        mesh = self.mesh
+        orders = np.array([top.order for top in self.path.tops])
+        effects = abs(self.derivatives) * (mesh.width ** orders[:, None])[:, :, None]
+        both = np.maximum(effects, abs(self.path.coefficients)) / self.sizes[:, None, None]
+        tail, rate = self._decay(both.max(axis=0))
+        # A tip stands for all the layers that it lacks, which add up to 1/σ times its own error.
+        hidden = np.where(mesh.touches, np.minimum(self._powers[mesh.nearest_break], 1), 1)
+        return tail / (1 - np.minimum(rate, 0.8)) / hidden, rate
+
+    def of_action(self) -> np.ndarray:
+        """The relative error of ∫ L dt on each element that touches an integrable singularity."""
+        mesh = self.mesh
+        tail, rate = self._decay(abs(self._density))
+        singular = mesh.touches & ((rate > SLOW) | (mesh.width < TIP)) & (mesh.width > NARROWEST)
+        singular[self._divergent] = False
+        size = mesh.width @ abs(self._density[:, 0]) + self.frame.terms @ self.frame.terms
+        return np.where(singular, tail * mesh.width, 0) / max(size, 1e-300)
+
+    @property
+    def action(self) -> float:
+        """∫ L dt, which is infinite if the layers toward a break do not get any less of it."""
+        endless = np.sign(self._density[self._divergent, 0])
+        return float((np.inf * endless).sum()) or self.mesh.length * self.frame.point.value
+
+    def between_nodes(self) -> np.ndarray:
+        """The effect on q of what the derivatives of L do between the nodes: a pulse, or a kink."""
+        mesh, point = self.mesh, self.frame.point
+        integrand, elements = point.action.integrand, np.arange(len(mesh.count))
+        uniform = mesh.breaks[0] + mesh.length * (np.arange(SAMPLES) + 0.5) / SAMPLES
+        half, offsets = mesh.positions(uniform)
+        # No node sees the gap at an element's edge, so the edges are sampled too.
+        half = np.r_[half, mesh.half, mesh.half]
+        offsets = np.r_[offsets, mesh.low + 1e-9 * mesh.width, mesh.high - 1e-9 * mesh.width]
+        owner = mesh.locate(half, offsets)
+        gaps = np.where(mesh.touches & (mesh.width < TIP), 0, mesh.width / mesh.count**2)
+        shares = np.r_[np.minimum(mesh.width[owner[:SAMPLES]], 1 / SAMPLES), gaps, gaps]
+
+        def sampled(values: list[np.ndarray]) -> np.ndarray:
+            table = np.array(np.broadcast_arrays(*values, mesh.weights)[:-1])
+            return mesh.evaluate(mesh.coefficients(table), half, offsets)
+
+        count = len(integrand.slots)
+        true = integrand.evaluate(
+            sampled(point.slots[:count]),
+            mesh.inner_times(half, offsets),
+            point.multipliers.tolist(),
+        )
+        errors = np.zeros(len(elements))
+        for i, seen in enumerate(sampled(point.first)):
+            missed = np.nan_to_num(abs(true[1 + i] - seen), posinf=0)
+            effect = np.bincount(owner, shares * missed) * self._sensitivity(i)
+            errors = np.maximum(errors, effect)
+        return errors
+
+    def _sensitivity(self, i: int) -> float:
+        """The relative change that a unit impulse in the derivative of L by slot i causes."""
+        frame = self.frame
+        block = frame.action.block_of[i]
+        if block < len(self.sizes):
+            return frame.gains[i] / frame.mean_curvature[block] / self.sizes[block]
+        return 1 / max(frame.terms[block] * np.sqrt(frame.mean_curvature[block]), 1e-300)
+
+    @cached_property
+    def _density(self) -> np.ndarray:
+        point: Point = self.frame.point
+        return self.mesh.coefficients(np.broadcast_to(point.density, (1, len(self.mesh.element))))[
+            0
+        ]
+
+    @cached_property
+    def _divergent(self) -> list[int]:
+        mesh = self.mesh
+        shares = abs(self._density[:, 0]) * mesh.width
+        found = []
+        for e in np.flatnonzero(mesh.touches & (mesh.width < 1e-12)):
+            outward = 1 if mesh.low[e] == 0 else -1
+            inner, outer = (np.clip(e + k * outward, 0, len(shares) - 1) for k in (3, 6))
+            if shares[inner] > max(0.99 * shares[outer], 1e-6 * shares.max()):
+                found.append(int(e))
+        return found
+
+    def _decay(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The larger of the last two coefficients, since every other one may vanish, and the rate."""
+        elements, last = np.arange(len(sizes)), self.mesh.count - 2
+        pairs = np.maximum(sizes[:, :-1], sizes[:, 1:])
+        tail, middle = pairs[elements, last], pairs[elements, last // 2]
+        return tail, (tail / np.maximum(middle, 1e-300)) ** (1 / (last - last // 2))

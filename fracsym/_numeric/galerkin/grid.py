@@ -1,0 +1,87 @@
+"""A mesh with its operators, as a `Grid`. The nodes are each element's Gauss points."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from fracsym._numeric.galerkin import integrals, legendre
+from fracsym._numeric.galerkin.mesh import Mesh
+from fracsym._numeric.variational.grid import IDENTITY, Operator, dense
+from fracsym._slot import Side
+
+
+class MeshGrid:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.weights, self.length = mesh, mesh.weights, mesh.length
+        self.t = mesh.inner_times(mesh.half[mesh.element], mesh.offsets)
+        self._fractional: dict[tuple[float, Side], tuple[np.ndarray, np.ndarray]] = {}
+
+    def integral(self, order: float, side: Side) -> Operator:
+        if order == 0:
+            return IDENTITY
+        if order < 1:
+            return dense(self._matrix_and_row(order, side)[0])
+        left, w = integrals.classical(self.mesh), self.weights
+        if side == "left":
+            return left
+        return Operator(lambda x: left.transposed(x * w) / w, lambda y: left.apply(y / w) * w)
+
+    value = integral
+
+    def far_row(self, order: float, side: Side) -> np.ndarray:
+        if order == 1:
+            return self.weights
+        if order > 0:
+            return self._matrix_and_row(order, side)[1]
+        p = self.mesh.count[-1 if side == "left" else 0]
+        row = np.r_[np.zeros(len(self.t) - p), legendre.integral_at_end(0, p)]
+        return row if side == "left" else row[::-1]
+
+    def of_constant(self, order: float, side: Side) -> np.ndarray:
+        mesh, sign = self.mesh, 1 if side == "left" else -1
+        own = mesh.breaks[mesh.nearest_break[mesh.element]]
+        gap = (own - mesh.breaks[0 if side == "left" else -1]) / mesh.length
+        return (sign * (gap + mesh.offsets)) ** -order * special.rgamma(1 - order)
+
+    def local_basis(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return self._hats_and_bubbles
+
+    def _matrix_and_row(self, order: float, side: Side) -> tuple[np.ndarray, np.ndarray]:
+        if (order, side) not in self._fractional:
+            mesh = self.mesh if side == "left" else _mirrored(self.mesh)
+            matrix, row = integrals.fractional(mesh, order)
+            if side == "right":
+                matrix, row = matrix[::-1, ::-1].copy(), row[::-1]
+            self._fractional[order, side] = matrix, row
+        return self._fractional[order, side]
+
+    @cached_property
+    def _hats_and_bubbles(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """On an element with p nodes: a falling hat, the integrals of P_1..P_(p−1), a rising hat."""
+        mesh, most = self.mesh, self.mesh.mask.shape[1]
+        elements = np.arange(len(mesh.count))
+        slopes = np.zeros((len(elements), most, most + 1))
+        slopes[:, :, :most] = mesh.table(legendre.tables().synthesis)
+        slopes[elements, :, mesh.count] = mesh.mask
+        slopes[:, :, 0] *= -1
+        values = mesh.table(legendre.integration(1)) @ slopes
+        values[:, :, 0] += 1
+        slopes /= mesh.width[:, None, None]
+        used = mesh.mask[:, :, None] & (np.arange(most + 1) <= mesh.count[:, None, None])
+        element, _, function = np.nonzero(used)
+        columns = (np.cumsum(mesh.count) - mesh.count)[element] + function
+        layout = columns, np.r_[0, np.cumsum(mesh.count[mesh.element] + 1)]
+        return sparse.csr_array((values[used], *layout)), sparse.csr_array((slopes[used], *layout))
+
+
+def _mirrored(mesh: Mesh) -> Mesh:
+    return replace(
+        mesh,
+        breaks=-mesh.breaks[::-1],
+        half=mesh.half[-1] - mesh.half[::-1],
+        low=-mesh.high[::-1],
+        high=-mesh.low[::-1],
+        count=mesh.count[::-1],
+    )

@@ -1,0 +1,161 @@
+"""Elements of any width and degree, and the piecewise polynomials on them.
+
+An element can be 1e-100 wide and lie next to t = b, so positions are never absolute times. The
+span is cut at `breaks`, each segment is cut in two halves, and a position is a half with a signed
+offset from that half's own break, in units of the span.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legval
+
+from fracsym._numeric.galerkin.legendre import tables
+
+# Elements shrink by this ratio toward a singularity.
+RATIO = 0.25
+FEWEST_NODES = 4
+_CHUNK = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Element e lies in `half[e]`, from offset `low[e]` to `high[e]`, and has `count[e]` nodes.
+
+    Half 2k runs forward from break k, and half 2k + 1 backward from break k + 1.
+    """
+
+    breaks: np.ndarray
+    half: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    count: np.ndarray
+
+    @classmethod
+    def uniform(cls, breaks: np.ndarray, pieces: int, count: int) -> "Mesh":
+        """Equal elements in each half, about `pieces` of them to half the span."""
+        halves, lows, highs = [], [], []
+        for k, length in enumerate(np.diff(breaks) / (breaks[-1] - breaks[0])):
+            cuts = 2 ** max(int(np.ceil(np.log2(pieces * length))), 0)
+            edges = length / 2 * (np.arange(cuts + 1) / cuts)
+            halves += [2 * k] * cuts + [2 * k + 1] * cuts
+            lows += [*edges[:-1], *-edges[:0:-1]]
+            highs += [*edges[1:], *-edges[-2::-1]]
+        return cls(breaks, *map(np.array, (halves, lows, highs, [count] * len(halves))))
+
+    @property
+    def length(self) -> float:
+        return float(self.breaks[-1] - self.breaks[0])
+
+    @cached_property
+    def width(self) -> np.ndarray:
+        return self.high - self.low
+
+    @property
+    def nearest_break(self) -> np.ndarray:
+        return (self.half + 1) // 2
+
+    @cached_property
+    def touches(self) -> np.ndarray:
+        """Whether each element ends at its break."""
+        return (self.low == 0) | (self.high == 0)
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        """Which entries of an (elements, most nodes) table are nodes, in their order."""
+        return np.arange(self.count.max()) < self.count[:, None]
+
+    @cached_property
+    def element(self) -> np.ndarray:
+        """The element of each node, (n,)."""
+        return np.repeat(np.arange(len(self.count)), self.count)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        e = self.element
+        return self.low[e] + self.width[e] * (1 + self.table(tables().nodes)[self.mask]) / 2
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return self.width[self.element] * self.table(tables().weights)[self.mask]
+
+    def table(self, by_count: np.ndarray) -> np.ndarray:
+        """A table of the reference element, for each element, with no more padding than needed."""
+        used = slice(self.mask.shape[1])
+        return by_count[(self.count, *[used] * (by_count.ndim - 1))]
+
+    def times(self, half: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        return self.breaks[(half + 1) // 2] + self.length * offsets
+
+    def inner_times(self, half: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Times that never round onto a break, where L may jump or be infinite."""
+        first, last = self.breaks[half // 2], self.breaks[half // 2 + 1]
+        inside = np.nextafter(first, last), np.nextafter(last, first)
+        return np.clip(self.times(half, offsets), *inside)
+
+    def positions(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The half and the offset of each time."""
+        segment = np.searchsorted(self.breaks[1:-1], times)
+        forward, backward = (times - self.breaks[segment + k] for k in (0, 1))
+        second = forward > -backward
+        return 2 * segment + second, np.where(second, backward, forward) / self.length
+
+    def locate(self, half: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """The element of each position."""
+        # Complex numbers sort by their real part first.
+        found = np.searchsorted(self.half + 1j * self.low, half + 1j * offsets, side="right") - 1
+        return found + (self.half[found] != half)
+
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """Values at the nodes, (k, n), as (k, elements, most nodes)."""
+        table = np.zeros((len(values), *self.mask.shape))
+        table[:, self.mask] = values
+        return table
+
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        """The Legendre coefficients, (k, elements, most nodes), of values at the nodes, (k, n)."""
+        return np.einsum("emi,kei->kem", self._analysis, self.padded(values))
+
+    def evaluate(
+        self, coefficients: np.ndarray, half: np.ndarray, offsets: np.ndarray
+    ) -> np.ndarray:
+        """Piecewise polynomials at m positions, (k, m)."""
+        e = self.locate(half, offsets)
+        x = 2 * (offsets - self.low[e]) / self.width[e] - 1
+        by_degree = np.moveaxis(coefficients, 2, 0)
+        values = np.empty((len(coefficients), len(x)))
+        step = max(_CHUNK // by_degree[:, :, 0].size, 1)
+        for start in range(0, len(x), step):
+            part = slice(start, start + step)
+            values[:, part] = legval(x[part], by_degree[:, :, e[part]], tensor=False)
+        return values
+
+    def at_nodes_of(self, coefficients: np.ndarray, other: "Mesh") -> np.ndarray:
+        return self.evaluate(coefficients, other.half[other.element], other.offsets)
+
+    def split(self, count: np.ndarray, layers: np.ndarray, halved: np.ndarray) -> "Mesh":
+        """New counts of nodes, with some elements halved and some cut in layers toward their break.
+
+        From layer to layer the count falls evenly, to the fewest at the break.
+        """
+        if not (layers.any() or halved.any()):
+            return replace(self, count=count)
+        elements = []
+        for e, (half, low, high) in enumerate(zip(self.half, self.low, self.high, strict=True)):
+            edges, counts = np.array([low, high]), [count[e]]
+            if layers[e]:
+                edges = np.r_[RATIO ** np.arange(layers[e] + 1), 0] * (low or high)
+                last = FEWEST_NODES if layers[e] > 1 else count[e]
+                counts = list(np.ceil(np.linspace(count[e], last, layers[e] + 1)))
+                if high:
+                    edges, counts = edges[::-1], counts[::-1]
+            elif halved[e]:
+                edges, counts = np.array([low, (low + high) / 2, high]), counts * 2
+            elements += [(half, *piece) for piece in zip(edges, edges[1:], counts, strict=False)]
+        half, low, high, count = np.transpose(elements)
+        return Mesh(self.breaks, half.astype(int), low, high, count.astype(int))
+
+    @cached_property
+    def _analysis(self) -> np.ndarray:
+        return self.table(tables().analysis)

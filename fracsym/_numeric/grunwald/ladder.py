@@ -1,0 +1,98 @@
+"""Solve the paper's equations from coarse grids to fine.
+
+The search for a solution, and any failure, then costs coarse-grid time, and the finest grid needs
+only the last few Newton steps.
+"""
+
+import math
+
+import numpy as np
+
+from fracsym._numeric.grunwald.grid import UniformGrid
+from fracsym._numeric.grunwald.path import GridPath
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.frame import Ends
+from fracsym._numeric.variational.newton import Effort, Iterate, newton
+from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.search import Curve, Guess, improve, search
+
+# The grids that a search starts on, in turn. A guess may have detail that a coarse one would lose.
+_FIRST_STEPS = (32, 256, 2048)
+_FIRST_STEPS_WITH_GUESS = (2048, 256, 32)
+_LARGEST_RATIO = 32
+
+
+def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> Iterate:
+    """The solution with this many steps, or the best failure, on the same grid."""
+    target = _action(problem, steps)
+    ends = Ends(target, problem)
+    if guess and isinstance(guess.path, GridPath) and _fits(guess.path, guess, target):
+        # A solution on this very grid is the best start there is.
+        point = Point(target, ends.impose(np.r_[guess.path.rows.ravel(), guess.multipliers]))
+        iterate = newton(point, ends, effort, patience=0)
+        if not iterate.failure:
+            return iterate
+
+    failures = []
+    firsts = _FIRST_STEPS_WITH_GUESS if guess else _FIRST_STEPS
+    for first in dict.fromkeys(steps if steps <= 2 * n else n for n in firsts):
+        if first == steps:
+            iterate = _search(target, problem, guess, effort)
+        else:
+            iterate = _search(_action(problem, first), problem, guess, effort)
+        for n in _rungs(first, steps):
+            if iterate.failure:
+                break
+            action = target if n == steps else _action(problem, n)
+            finer = Ends(action, problem)
+            iterate = improve(_carried(iterate.point, finer), finer, effort)
+        if not iterate.failure:
+            return iterate
+        failures.append(iterate)
+
+    best = max(failures, key=lambda failure: failure.point.action.size)
+    if best.point.action is target:
+        return best
+    # Near a fold, a solution can exist on the fine grid alone.
+    return newton(_carried(best.point, ends), ends, effort, patience=0)
+
+
+def _action(problem: Problem, steps: int) -> Action:
+    return Action(problem.integrand, UniformGrid(problem.span, steps, problem.integrand.placement))
+
+
+def _fits(path: GridPath, guess: Guess, action: Action) -> bool:
+    alike = path.tops == action.space.tops and path.rows.shape == action.space.shape
+    return alike and len(guess.multipliers) == len(action.targets)
+
+
+def _rungs(first: int, last: int) -> list[int]:
+    count = math.ceil(math.log(last / first, _LARGEST_RATIO) - 1e-9)
+    return [round(first * (last / first) ** (k / count)) for k in range(1, count + 1)]
+
+
+def _search(action: Action, problem: Problem, guess: Guess | None, effort: Effort) -> Iterate:
+    grid = action.grid
+    assert isinstance(grid, UniformGrid)
+
+    def encode(curve: Curve) -> np.ndarray:
+        return grid.encode(curve(np.linspace(0, 1, grid.steps + 1)), action.space.tops)
+
+    return search(action, problem, guess, encode, effort)
+
+
+def _carried(point: Point, ends: Ends) -> Point:
+    """A point on a finer grid, by interpolating each coordinate's highest derivative."""
+    action, coarse = ends.action, point.action.grid
+    before, after = ((np.arange(n) + 0.5) / n for n in (len(coarse.t), len(action.grid.t)))
+    vector = np.empty(action.size)
+    rows, multipliers = action.split(vector)
+    rows[:, 0], multipliers[:] = point.rows[:, 0], point.multipliers
+    for new, old, top in zip(rows, point.rows, action.space.tops, strict=True):
+        # Where L holds the Riemann-Liouville derivative, that is the one that is smooth.
+        singular = old[0] != 0 and top.kind == "riemann-liouville"
+        smooth = old[1:] + old[0] * coarse.of_constant(top.order, top.side) if singular else old[1:]
+        new[1:] = np.interp(after, before, smooth)
+        if singular:
+            new[1:] -= old[0] * action.grid.of_constant(top.order, top.side)
+    return Point(action, ends.impose(vector))

@@ -1,0 +1,76 @@
+"""A solution of the paper's scheme, and its Noether charge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracsym._numeric.grunwald.convolution import running_sum
+from fracsym._numeric.grunwald.grid import UniformGrid, nodal_tops
+from fracsym._numeric.path import Flux, Generator, Gradient
+from fracsym._numeric.variational.action import Point
+from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.space import Space
+from fracsym._slot import Slot
+
+
+@dataclass(frozen=True, eq=False)
+class GridPath:
+    """The nodal values, and the unknowns u, which give derivatives without differencing them."""
+
+    t: np.ndarray
+    q: np.ndarray
+    rows: np.ndarray
+    tops: tuple[Slot[float], ...]
+    placement: float
+    scheme = "Grünwald-Letnikov"
+
+    @classmethod
+    def of(cls, point: Point, problem: Problem) -> "GridPath":
+        grid, tops = point.action.grid, problem.integrand.tops
+        assert isinstance(grid, UniformGrid)
+        q = grid.decode(point.rows, tops)
+        for values, top in zip(q, tops, strict=True):
+            if top.order == 0:  # The action does not hold this node.
+                inward = values[:: 1 if top.side == "left" else -1]
+                inward[0] = 2 * inward[1] - inward[2]
+        for column, given in ((0, problem.start), (-1, problem.end)):
+            q[:, column] = np.where(np.isnan(given), q[:, column], given)
+        return cls(grid.nodes, q, point.rows, tops, grid.placement)
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(times, self.t, values) for values in self.q])
+
+    def slot_values(self, slots: Sequence[Slot[float]]) -> list[np.ndarray]:
+        derivatives = [None if slot.kind == "value" else slot for slot in slots]
+        cells = Space(self._grid(), self.tops, derivatives)(self.rows)
+        return [self._at_nodes(slot, values) for slot, values in zip(slots, cells, strict=True)]
+
+    def flux(self, slots: Sequence[Slot[float]], gradient: Gradient, generator: Generator) -> Flux:
+        """C_k = h Σ_(m ≤ k) Σᵢ (Aᵢξ)_m Lᵢ,m − h Σ_(j ≤ k) ξ_j·(Σᵢ Aᵢᵀ Lᵢ)_j, for k = 0..N−1.
+
+        Terms with both m and j up to k cancel, which leaves the flux across the gap after node k.
+        """
+        grid, tops = self._grid(), nodal_tops(len(self.q))
+        partials = list(gradient(Space(grid, self.tops, slots)(self.rows), grid.t))
+        # Sampled at the cell's own node, ξ·∂L/∂x is the same in both sums.
+        kept = [None if s.kind == "value" and self.placement == 1 else s for s in slots]
+        space, xi = Space(grid, tops, kept), generator(self.q, self.t)
+        moved = space(grid.encode(xi, tops))
+        cells = sum(moved[i] * partials[i] for i in space.maps) + np.zeros(grid.steps)
+        pulled = np.zeros(space.shape)
+        space.add_adjoint(partials, pulled)
+        pulled[:, 0] -= pulled[:, 1:].sum(axis=1)  # From (Q_0, Q − Q_0) back to Q.
+        nodes = grid.steps * np.einsum("ik,ik->k", xi, pulled)
+        identity = cells[:-1] - nodes[1:-1]
+        values = grid.length / grid.steps * running_sum(np.r_[-nodes[0], identity])
+        return Flux(self.t[:-1], values, identity)
+
+    def _grid(self) -> UniformGrid:
+        return UniformGrid((self.t[0], self.t[-1]), len(self.t) - 1, self.placement)
+
+    def _at_nodes(self, slot: Slot[float], cells: np.ndarray) -> np.ndarray:
+        if slot.kind == "value":
+            return self.q[slot.coordinate]
+        forward = slot.side == "right" or (slot.order == 1 and self.placement == 0)
+        return np.r_[cells, np.nan] if forward else np.r_[np.nan, cells]

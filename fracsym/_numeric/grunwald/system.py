@@ -1,0 +1,38 @@
+"""The paper's discrete system in the nodal values Q."""
+
+import numpy as np
+
+from fracsym._numeric.grunwald.grid import UniformGrid, nodal_tops
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.problem import Integrand, Span
+
+
+class NodalSystem:
+    """The one assembly on the unknowns (Q_0, Q − Q_0), whose inner entries move as Q does."""
+
+    def __init__(self, integrand: Integrand, span: Span, steps: int) -> None:
+        self.grid = UniformGrid(span, steps, integrand.placement)
+        self.action = Action(integrand, self.grid, nodal_tops(len(integrand.tops)))
+
+    def point(self, q: np.ndarray, multipliers: np.ndarray) -> Point:
+        rows = self.grid.encode(q, self.action.space.tops)
+        return Point(self.action, np.r_[rows.ravel(), multipliers])
+
+    def residual(self, point: Point) -> np.ndarray:
+        """The gradient by the inner nodes, over h: (d, N − 1)."""
+        return self._inner(point.gradient)
+
+    def jacobian(self, point: Point) -> np.ndarray:
+        inner = self.action.split(np.arange(self.action.size))[0][:, 1:-1].ravel()
+        matrix = point.hessian()[np.ix_(inner, inner)]
+        matrix *= self.grid.steps
+        return matrix
+
+    def jacobian_times(self, point: Point, change: np.ndarray) -> np.ndarray:
+        vector = np.zeros(self.action.size)
+        rows, _ = self.action.split(vector)
+        rows[:, 1:-1] = change.reshape(len(rows), -1)
+        return self._inner(point.hessian_times(vector)).ravel()
+
+    def _inner(self, gradient: np.ndarray) -> np.ndarray:
+        return self.grid.steps * self.action.split(gradient)[0][:, 1:-1]

@@ -1,0 +1,125 @@
+"""The one assembly. With a map Aᵢ to each slot and quadrature weights W:
+
+    action = Σ W L(A₁u, …, t),   gradient = Σ Aᵢᵀ W Lᵢ,   Hessian = Σ Aᵢᵀ W Lᵢⱼ Aⱼ.
+
+Vectors are flat: the rows of u, and then the multipliers, each of which counts as a slot that is
+constant in time. All three are per unit of time, that is, divided by b − a.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracsym._numeric.variational.grid import Grid
+from fracsym._numeric.variational.problem import Integrand
+from fracsym._numeric.variational.space import Space
+from fracsym._slot import Slot
+
+
+class Action:
+    """The discrete action of an integrand on a grid."""
+
+    def __init__(
+        self, integrand: Integrand, grid: Grid, tops: Sequence[Slot[float]] | None = None
+    ) -> None:
+        self.integrand, self.grid = integrand, grid
+        used = [s if p else None for s, p in zip(integrand.slots, integrand.present, strict=False)]
+        self.space = Space(grid, integrand.tops if tops is None else tops, used)
+        d, width = self.space.shape
+        count = len(integrand.targets)
+        self.size = d * width + count
+        # A block is a coordinate's row of u, or a multiplier.
+        self.blocks = [slice(i * width, (i + 1) * width) for i in range(d)]
+        self.blocks += [slice(k, k + 1) for k in range(d * width, self.size)]
+        self.block_of = [slot.coordinate for slot in integrand.slots] + list(range(d, d + count))
+        self.targets = np.array(integrand.targets) / grid.length
+
+    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views of a flat vector's rows, (d, n + 1), and multipliers."""
+        cut = self.size - len(self.targets)
+        return vector[:cut].reshape(self.space.shape), vector[cut:]
+
+    def slots(self, vector: np.ndarray) -> list[Any]:
+        rows, multipliers = self.split(vector)
+        return [*self.space(rows), *multipliers]
+
+    def adjoint(self, densities: Sequence[Any]) -> np.ndarray:
+        """Σ Aᵢᵀ W densityᵢ, over the slots and the multipliers."""
+        out = np.zeros(self.size)
+        rows, multipliers = self.split(out)
+        self.space.add_adjoint(densities, rows)
+        for k, density in enumerate(densities[len(self.integrand.slots) :]):
+            multipliers[k] = 0 if density is None else self.mean(density)
+        return out
+
+    def mean(self, density: Any) -> float:
+        """The quadrature of a density, or of a constant."""
+        return float((density * self.grid.weights).sum() if np.ndim(density) else density)
+
+    def slot_matrix(self, i: int) -> np.ndarray:
+        """The map from a block to slot i, (block size, n)."""
+        maps = self.space.maps
+        return maps[i].matrix if i in maps else np.ones((1, len(self.grid.weights)))
+
+
+class Point:
+    """The action and its derivatives at one vector."""
+
+    def __init__(self, action: Action, vector: np.ndarray) -> None:
+        self.action, self.vector = action, vector
+        self.slots = action.slots(vector)
+        self.rows, self.multipliers = action.split(vector)
+        integrand, count = action.integrand, len(self.slots)
+        values = integrand.evaluate(
+            self.slots[: len(integrand.slots)], action.grid.t, self.multipliers.tolist()
+        )
+        self.density, self.first = values[0], values[1 : 1 + count]
+        self._second = values[1 + count :]
+
+    @cached_property
+    def finite(self) -> bool:
+        return all(np.isfinite(value).all() for value in (self.density, *self.first))
+
+    @cached_property
+    def second(self) -> list[tuple[int, int, Any]]:
+        """Each Lᵢⱼ with i ≤ j. Where one is infinite, as that of |v|^1.5 at 0, it is left out."""
+        return [
+            (i, j, entry if np.isfinite(entry).all() else np.where(np.isfinite(entry), entry, 0))
+            for (i, j), entry in zip(self.action.integrand.pairs, self._second, strict=True)
+        ]
+
+    @property
+    def value(self) -> float:
+        """The mean of L − λ(g − its target), which is that of L where the constraints hold."""
+        return self.action.mean(self.density) + float(self.multipliers @ self.action.targets)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        gradient = self.action.adjoint(self.first)
+        self.action.split(gradient)[1][:] += self.action.targets
+        return gradient
+
+    def hessian_times(self, vector: np.ndarray) -> np.ndarray:
+        slots = self.action.slots(vector)
+        densities: list[Any] = [None] * len(slots)
+        for i, j, entry in self.second:
+            for row, column in {(i, j), (j, i)}:
+                term = entry * slots[column]
+                densities[row] = term if densities[row] is None else densities[row] + term
+        return self.action.adjoint(densities)
+
+    def hessian(self) -> np.ndarray:
+        """The dense Hessian, (size, size)."""
+        action = self.action
+        matrix = np.zeros((action.size, action.size))
+        for i, j, entry in self.second:
+            rows, columns = action.blocks[action.block_of[i]], action.blocks[action.block_of[j]]
+            block = (action.slot_matrix(i) * (entry * action.grid.weights)) @ action.slot_matrix(
+                j
+            ).T
+            matrix[rows, columns] += block
+            if i != j:
+                matrix[columns, rows] += block.T
+        return matrix

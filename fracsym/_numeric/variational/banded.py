@@ -1,0 +1,74 @@
+"""Newton's step at order 1, where the Hessian is a band matrix in a basis with local support."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from fracsym._numeric.variational.action import Action
+from fracsym._numeric.variational.frame import Frame
+
+
+def floats(action: Action) -> float:
+    """The memory that the band and its factors take."""
+    return 6 * _half_width(action) * action.size
+
+
+def solve(frame: Frame, b: np.ndarray) -> np.ndarray:
+    """The y with H y = b in the frame. Unknown k d + i is basis function k of coordinate i."""
+    action, ends = frame.action, frame.ends
+    d, width = action.space.shape
+    band, border = _assemble(frame)
+    _, slope = action.grid.local_basis()
+    unscaled = np.divide(b, frame.scale, out=np.zeros_like(b), where=frame.scale != 0)
+    rows, misses = action.split(unscaled)
+    right = slope.T @ rows[:, 1:].T
+    right[0] += rows[:, 0]
+    columns = np.column_stack([right.ravel(), border])
+
+    half = len(band) // 2
+    fixed = np.r_[np.flatnonzero(ends.anchored), (width - 1) * d + ends.held]
+    # An unknown with a unit row and no right-hand side comes out as zero.
+    for k in fixed:
+        near = np.arange(max(k - half, 0), min(k + half + 1, d * width))
+        band[half + k - near, near] = band[:, k] = 0
+    band[half, fixed], columns[fixed], border[fixed] = 1, 0, 0
+    solved = linalg.solve_banded((half, half), band, columns, overwrite_ab=True, check_finite=False)
+
+    multipliers = np.linalg.solve(border.T @ solved[:, 1:], border.T @ solved[:, 0] - misses)
+    local = (solved[:, 0] - solved[:, 1:] @ multipliers).reshape(width, d)
+    step = np.r_[np.vstack([local[:1], slope @ local]).T.ravel(), multipliers]
+    return np.divide(step, frame.scale, out=np.zeros_like(b), where=frame.scale != 0)
+
+
+def _assemble(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The band in LAPACK's layout, and a column for each multiplier."""
+    action = frame.action
+    (d, width), slots, half = action.space.shape, action.integrand.slots, _half_width(action)
+    bases = action.grid.local_basis()
+    factors = [(-1 if s.side == "right" else 1) * action.grid.length**-s.order for s in slots]
+    band = np.zeros((2 * half + 1, d * width))
+    border = np.zeros((d * width, len(action.targets)))
+    for i, j, entry in frame.point.second:
+        first, basis = slots[i].coordinate, bases[int(slots[i].order)]
+        weighted = factors[i] * entry * action.grid.weights
+        if j >= len(slots):
+            border[first::d, j - len(slots)] += basis.T @ weighted
+            continue
+        other = bases[int(slots[j].order)]
+        scaled = np.repeat(factors[j] * weighted, np.diff(other.indptr)) * other.data
+        block = (basis.T @ sparse.csr_array((scaled, other.indices, other.indptr))).tocoo()
+        rows, columns = block.row * d + first, block.col * d + slots[j].coordinate
+        band[half + rows - columns, columns] += block.data
+        if i != j:
+            band[half + columns - rows, rows] += block.data
+    return band, border
+
+
+def _half_width(action: Action) -> int:
+    slots = action.integrand.slots
+    apart = [
+        abs(slots[i].coordinate - slots[j].coordinate)
+        for i, j in action.integrand.pairs
+        if j < len(slots)
+    ]
+    overlap = int(np.diff(action.grid.local_basis()[1].indptr).max()) - 1
+    return overlap * len(action.space.tops) + max(apart, default=0)

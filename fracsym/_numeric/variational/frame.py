@@ -1,0 +1,140 @@
+"""Coordinates for the steps from one point: scaled to the Hessian, and true to the fixed ends.
+
+In them the Hessian is near the identity plus a compact term, whatever the units of L, q and t.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.minres import norm
+from fracsym._numeric.variational.problem import Problem
+
+# The share of the lower-order curvature that joins L_vv in the scaling, for where L_vv vanishes.
+_LOWER_SHARE = 0.01
+# Rounding a slot s changes the equations by ε|Lᵢⱼ s|. That is unavoidable but small beside the
+# tolerance of 50 ε, so it counts among the terms at this share.
+_ROUNDING_SHARE = 0.05
+
+
+class Ends:
+    """The boundary values, as conditions on the rows of u."""
+
+    def __init__(self, action: Action, problem: Problem) -> None:
+        self.action = action
+        # With no derivative, an anchor only repeats what the rest of its row says.
+        spare = np.array([top.order == 0 for top in action.space.tops])
+        self.anchors = np.where(spare & np.isnan(problem.anchors), 0, problem.anchors)
+        self.far_values = problem.far_values
+        self.anchored = ~np.isnan(self.anchors)
+        self.held = np.flatnonzero(~np.isnan(self.far_values))
+
+    def impose(self, vector: np.ndarray) -> np.ndarray:
+        """Make a vector meet the ends, in place, by the least change in the mean square."""
+        rows, _ = self.action.split(vector)
+        rows[self.anchored, 0] = self.anchors[self.anchored]
+        for i in self.held:
+            far_row, row = self.action.space.far_rows[i, 1:], rows[i, 1:]
+            shape = far_row / self.action.grid.weights
+            miss = (self.far_values[i] - rows[i, 0]) - (far_row * row).sum()
+            row += miss / (far_row * shape).sum() * shape
+        return vector
+
+
+class Frame:
+    """A step y in the frame changes the unknowns by `scale * y`. Its steps keep the ends."""
+
+    def __init__(self, point: Point, ends: Ends) -> None:
+        self.point, self.action, self.ends = point, point.action, ends
+        self.gains = [
+            self.action.space.maps[i].gain if i in self.action.space.maps else 1.0
+            for i in range(len(point.slots))
+        ]
+        self._curvature = self._estimate_curvature()
+        self.mean_curvature = np.array([self.action.mean(c) for c in self._curvature])
+        self.scale = np.empty(self.action.size)
+        rows, multipliers = self.action.split(self.scale)
+        for row, curvature in zip(rows, self._curvature, strict=False):
+            np.multiply(curvature, self.action.grid.weights, out=row[1:])
+        rows[:, 0], multipliers[:] = self.mean_curvature[: len(rows)], self._curvature[len(rows) :]
+        np.reciprocal(np.sqrt(self.scale, out=self.scale), out=self.scale)
+        rows[ends.anchored, 0] = 0
+        self.normals = {i: self.action.space.far_rows[i] * rows[i] for i in ends.held}
+        for normal in self.normals.values():
+            normal /= norm(normal)
+
+    def project(self, y: np.ndarray) -> np.ndarray:
+        """Remove, in place, the part of y that would move a fixed far end."""
+        for i, normal in self.normals.items():
+            row = y[self.action.blocks[i]]
+            row -= np.einsum("i,i", row, normal) * normal
+        return y
+
+    def residual(self, point: Point) -> np.ndarray:
+        """The gradient at any point, less the reactions at the fixed ends."""
+        # The reactions are most of the gradient. A second pass removes their rounding error.
+        return self.project(self.project(self.scale * point.gradient))
+
+    def hessian_times(self, y: np.ndarray) -> np.ndarray:
+        product = self.point.hessian_times(self.scale * y)
+        product *= self.scale
+        return self.project(product)
+
+    def norms(self, y: np.ndarray) -> np.ndarray:
+        """The norm of each block."""
+        return np.array([norm(y[block]) for block in self.action.blocks])
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        """For each block, the size of the terms that cancel in its residual."""
+        point, action = self.point, self.action
+        sizes = [abs(first) for first in point.first]
+        for i, j, entry in point.second:
+            for row, column in {(i, j), (j, i)}:
+                sizes[row] = sizes[row] + abs((_ROUNDING_SHARE * entry) * point.slots[column])
+        terms = np.zeros(len(action.blocks))
+        for i, (block, size) in enumerate(zip(action.block_of, sizes, strict=True)):
+            curvature = self._curvature[block]
+            if self._is_top(i):
+                term = np.sqrt(action.mean(size * (size / curvature)))
+            else:
+                term = action.mean(size) * np.sqrt(action.mean(1 / curvature))
+            terms[block] += self.gains[i] * term
+        return terms
+
+    @property
+    def term_sizes(self) -> np.ndarray:
+        """`terms`, as the change in each coordinate that they would cause."""
+        return self.terms / np.sqrt(self.mean_curvature)
+
+    def _is_top(self, i: int) -> bool:
+        slots, tops = self.action.integrand.slots, self.action.space.tops
+        return i < len(slots) and slots[i].order == tops[slots[i].coordinate].order
+
+    def _estimate_curvature(self) -> list[Any]:
+        """For each block, a positive stand-in for the Hessian's diagonal over the weights."""
+        action = self.action
+        own: list[Any] = [0.0] * len(action.blocks)
+        couplings = []
+        for i, j, entry in self.point.second:
+            first, second = action.block_of[i], action.block_of[j]
+            size = abs(entry) * (self.gains[i] * self.gains[j])
+            if first != second:
+                couplings.append((first, second, size))
+            elif self._is_top(i) and self._is_top(j):
+                own[first] = own[first] + size
+            else:
+                own[first] = own[first] + _LOWER_SHARE * action.mean(size)
+        means = [action.mean(curvature) for curvature in own]
+        # A multiplier has no curvature of its own, so it takes that of its Schur complement.
+        borrowed = [0.0] * len(own)
+        for first, second, size in couplings:
+            for block, other in ((first, second), (second, first)):
+                if means[block] == 0:
+                    borrowed[block] += action.mean(size**2) / (means[other] or 1)
+        return [
+            curvature + 1e-8 * mean if mean else spare or 1.0
+            for curvature, mean, spare in zip(own, means, borrowed, strict=True)
+        ]

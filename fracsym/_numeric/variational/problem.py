@@ -1,0 +1,80 @@
+"""A boundary value problem, in plain numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracsym._slot import Side, Slot
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """L − λg with its derivatives, by the slots and then by the multipliers λ.
+
+    `evaluate(slots, t, multipliers)` returns the value, each first derivative, and the second
+    derivatives at `pairs`. `present` says which slots it holds, and `targets` what each ∫ g dt
+    must be. `placement` is where in a cell the paper's scheme samples q and t. It is `rough` if it
+    holds time or a kink, and `curved` if a constraint is nonlinear.
+    """
+
+    evaluate: Callable[[Sequence[Any], Any, Sequence[float]], list[Any]]
+    slots: tuple[Slot[float], ...]
+    present: tuple[bool, ...]
+    pairs: tuple[tuple[int, int], ...]
+    targets: tuple[float, ...]
+    placement: float
+    rough: bool
+    curved: bool
+
+    @cached_property
+    def derivatives(self) -> list[list[Slot[float]]]:
+        """The derivatives of each coordinate that it holds."""
+        found: list[list[Slot[float]]] = [[] for slot in self.slots if slot.kind == "value"]
+        for slot, present in zip(self.slots, self.present, strict=False):
+            if present and slot.kind != "value":
+                found[slot.coordinate].append(slot)
+        return found
+
+    @cached_property
+    def tops(self) -> tuple[Slot[float], ...]:
+        """The highest derivative of each coordinate, or order 0 where there is none."""
+        side: Side = "right" if self.placement == 0 else "left"
+        tops = (
+            max(own, key=lambda s: (s.order, s.side == "left"), default=Slot(i, 0.0, side=side))
+            for i, own in enumerate(self.derivatives)
+        )
+        return tuple(Slot(top.coordinate, 1.0) if top.order == 1 else top for top in tops)
+
+    @cached_property
+    def classical(self) -> bool:
+        """Whether every coordinate has a derivative of order 1, and no other."""
+        return all({slot.order for slot in own} == {1} for own in self.derivatives)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Make ∫ L dt stationary between `start` and `end`, each (d,) with NaN for a free value."""
+
+    integrand: Integrand
+    span: Span
+    start: np.ndarray
+    end: np.ndarray
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        """Each coordinate's value at the end that its highest derivative remembers."""
+        return np.where(self._left, self.start, self.end)
+
+    @cached_property
+    def far_values(self) -> np.ndarray:
+        """Each coordinate's value at the other end."""
+        return np.where(self._left, self.end, self.start)
+
+    @property
+    def _left(self) -> list[bool]:
+        return [top.side == "left" for top in self.integrand.tops]

@@ -1,0 +1,111 @@
+"""Find a solution on one grid: Newton's method, and what to try when it fails."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fracsym._numeric.path import Path
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.descent import descend
+from fracsym._numeric.variational.frame import Ends, Frame
+from fracsym._numeric.variational.newton import Effort, Iterate, newton
+from fracsym._numeric.variational.problem import Problem
+
+# q at m fractions of the span, (d, m).
+Curve = Callable[[np.ndarray], np.ndarray]
+Encoder = Callable[[Curve], np.ndarray]
+
+# A descent takes thousands of products, which is too slow past this many unknowns.
+_DESCENT_SIZE = 60_000
+
+
+class Guess(NamedTuple):
+    """The user's guess. One that is a solution on the same span brings its path and multipliers."""
+
+    curve: Curve
+    path: Path | None = None
+    multipliers: tuple[float, ...] = ()
+
+
+def first_curve(problem: Problem, guess: Guess | None) -> Curve:
+    """The straight line between the ends, or the guess, bent near each end until it meets it."""
+    start, end = problem.start[:, None], problem.end[:, None]
+    if guess is None:
+        first = np.nan_to_num(np.where(np.isnan(start), end, start))
+        last = np.where(np.isnan(end), first, end)
+        return lambda s: first + (last - first) * s
+    misses = np.nan_to_num(np.hstack([start, end]) - guess.curve(np.array([0.0, 1.0])))
+    return lambda s: guess.curve(s) + misses @ np.maximum([1 - 2 * s, 2 * s - 1], 0) ** 2
+
+
+def search(
+    action: Action, problem: Problem, guess: Guess | None, encode: Encoder, effort: Effort
+) -> Iterate:
+    """The first solution that any start leads to, or else the first failure that is finite.
+
+    `encode` turns a curve into the rows of u.
+    """
+    ends, curve = Ends(action, problem), first_curve(problem, guess)
+
+    def start(bump: float) -> Point:
+        rows = encode(_bumped(curve, bump) if bump else curve)
+        return Point(action, ends.impose(np.r_[rows.ravel(), np.zeros(len(action.targets))]))
+
+    def attempts() -> Iterator[Iterate]:
+        # Nonlinear constraints have solutions of every kind, and a line is often a degenerate
+        # point of them: a chain's length is least there. Seek the lowest minimum first.
+        if action.integrand.curved and guess is None:
+            found = [i for bump in (1, -1) if (i := _from_minimum(start(bump), ends, effort))]
+            minima = [iterate for iterate in found if not iterate.failure]
+            if minima:
+                lowest = min(iterate.point.value for iterate in minima)
+                yield next(i for i in minima if i.point.value <= lowest + 1e-9 * abs(lowest))
+        yield improve(_with_multipliers(start(0), ends), ends, effort)
+        for bump in (1, -1):
+            yield newton(_with_multipliers(start(bump), ends), ends, effort)
+
+    failures = []
+    for iterate in attempts():
+        if not iterate.failure:
+            return iterate
+        failures.append(iterate)
+    return next((iterate for iterate in failures if iterate.point.finite), failures[0])
+
+
+def improve(point: Point, ends: Ends, effort: Effort) -> Iterate:
+    """Newton's method from a point and, failing that, from a minimum near it."""
+    iterate = newton(point, ends, effort)
+    if iterate.failure and point.action.size <= _DESCENT_SIZE:
+        second = _from_minimum(point, ends, effort)
+        if second and not second.failure:
+            return second
+    return iterate
+
+
+def _from_minimum(point: Point, ends: Ends, effort: Effort) -> Iterate | None:
+    lowered = descend(point, ends, effort)
+    return None if lowered is None else newton(lowered, ends, effort)
+
+
+def _with_multipliers(point: Point, ends: Ends) -> Point:
+    """The point with the multipliers that fit it best, in least squares."""
+    action, count = point.action, len(point.multipliers)
+    if not (action.integrand.curved and point.finite):
+        return point
+    frame, cut = Frame(point, ends), action.size - count
+    units = np.eye(count, action.size, cut)
+    columns = [frame.project(frame.scale * point.hessian_times(unit))[:cut] for unit in units]
+    if not np.isfinite(columns).all():
+        return point
+    fit = np.linalg.lstsq(np.transpose(columns), -frame.residual(point)[:cut], rcond=1e-10)[0]
+    return Point(action, point.vector + fit @ units)
+
+
+def _bumped(curve: Curve, sign: float) -> Curve:
+    """The curve with an arch added, a little different in each coordinate to break symmetry."""
+    sample = curve(np.linspace(0, 1, 9))
+    spread = np.ptp(sample, axis=1)
+    size = np.where(spread > 0, spread, spread.max() or abs(sample).max() or 1.0)
+    heights = sign * size / (1 + np.arange(len(size)) % 3)
+    return lambda s: curve(s) + heights[:, None] * (s * (1 - s))

@@ -1,0 +1,230 @@
+"""`solve_bvp`: check a boundary value problem, run a scheme on it, and wrap the result."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fracsym._display.progress import progress_bar
+from fracsym._errors import ConvergenceError, ProblemError
+from fracsym._numeric.galerkin import adaptation, breaks
+from fracsym._numeric.galerkin.path import MeshPath
+from fracsym._numeric.grunwald import ladder
+from fracsym._numeric.grunwald.path import GridPath
+from fracsym._numeric.path import Path
+from fracsym._numeric.variational import fading
+from fracsym._numeric.variational.jumps import first_jump
+from fracsym._numeric.variational.newton import Effort, Iterate
+from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.search import Guess
+from fracsym._solving import arguments, boundaries
+from fracsym._solving.guess import read_guess
+from fracsym._solving.model import Model, Values
+from fracsym._solving.solution import Solution
+from fracsym._symbolic.expressions import name_of
+
+DEFAULT_TOL = 1e-8
+MOST_BREAKS = 1000
+
+
+def solve(
+    model: Model,
+    t_span: Any,
+    start: Any,
+    end: Any,
+    *,
+    steps: Any = None,
+    tol: Any = None,
+    params: Any = None,
+    guess: Any = None,
+    progress: bool | None = None,
+) -> tuple[Solution, list[str]]:
+    """The solution, and a message for each boundary value that fades."""
+    if steps is not None and tol is not None:
+        raise ProblemError(
+            "Give steps= for the paper's scheme on a uniform grid, or tol= for the continuous "
+            "problem, but not both."
+        )
+    values = model.values(params)
+    integrand = model.numeric(values, "solve_bvp")
+    count = None if steps is None else arguments.grid_steps(steps, integrand)
+    problem = Problem(
+        integrand,
+        arguments.span(t_span, count or 100),
+        arguments.point(start, model.variables, "start", free=True),
+        arguments.point(end, model.variables, "end", free=True),
+    )
+    _check_determined(model, problem)
+    # Overflow on the way is part of the search. What is returned has been checked to be finite.
+    with progress_bar(progress, "solve_bvp", "iterations") as advance, np.errstate(all="ignore"):
+        job = _Job(
+            model, values, problem, read_guess(guess, model, values, problem.span), Effort(advance)
+        )
+        if count is not None:
+            return job.on_grid(count)
+        accuracy = DEFAULT_TOL if tol is None else arguments.tolerance(tol)
+        if isinstance(guess, Solution) and job.is_solved_by(guess, accuracy):
+            return replace(guess, iterations=0), []
+        return job.to_tolerance(accuracy), []
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: Model
+    values: Values
+    problem: Problem
+    guess: Guess | None
+    effort: Effort
+
+    def on_grid(self, steps: int) -> tuple[Solution, list[str]]:
+        iterate = ladder.solve(self.problem, steps, self.guess, self.effort)
+        path = GridPath.of(iterate.point, self.problem)
+        solution = self._checked(
+            iterate, path, iterate.point.action.grid.length * iterate.point.value
+        )
+        return solution, boundaries.concerns(self.problem, path, self.guess, self.model.variables)
+
+    def to_tolerance(self, tol: float) -> Solution:
+        problem, variables = self.problem, self.model.variables
+        self._check_one_sided()
+        weak = fading.find(problem)
+        for value in weak:
+            if value.cause == "memory":
+                raise boundaries.refusal(value, problem, variables)
+        free = fading.released(problem, weak)
+        outcome = adaptation.solve(free, self._breaks(), tol, self.guess, self.effort)
+        path, given = outcome.path, np.column_stack([problem.start, problem.end])
+        misses = np.nan_to_num(abs(path.ends - given))
+        for value in weak:
+            i, k = value.coordinate, value.end
+            if outcome.iterate.failure:
+                raise boundaries.refusal(value, problem, variables, " None was found with it free.")
+            if misses[i, k] > max(tol, outcome.relative) * outcome.sizes[i]:
+                seen = f" Left free, it comes out as {path.ends[i, k]:.12g}."
+                raise boundaries.refusal(value, problem, variables, seen)
+        error = None if outcome.error is None else max(outcome.error, float(misses.max()))
+        solution = self._checked(outcome.iterate, path.through(problem), outcome.action, error)
+        if outcome.shortfall:
+            raise ConvergenceError(
+                f"tol={tol:g} was not reached: {outcome.shortfall}. The error reached is about "
+                f"{outcome.relative:.1e} of the solution's size, and error.last holds that "
+                "solution. Ask for a larger tol.",
+                solution,
+            )
+        return solution
+
+    def is_solved_by(self, guess: Solution, tol: float) -> bool:
+        """Whether the guess is this very problem's solution, to this accuracy."""
+        path, problem = guess._path, self.problem
+        if not isinstance(path, MeshPath) or guess._model is not self.model or guess.error is None:
+            return False
+        given = np.column_stack([problem.start, problem.end])
+        return (
+            guess._values == self.values
+            and tuple(path.mesh.breaks[[0, -1]]) == problem.span
+            and np.array_equal(guess._boundary, given, equal_nan=True)
+            and guess.error <= tol * min(abs(row).max() or np.inf for row in path.q)
+        )
+
+    def _checked(
+        self, iterate: Iterate, path: Path, action: float, error: float | None = None
+    ) -> Solution:
+        """The solution, if the iterate is one."""
+        point, model = iterate.point, self.model
+        solution = Solution(
+            model,
+            self.values,
+            path,
+            action,
+            iterate.residual,
+            self.effort.iterations,
+            error,
+            tuple(point.multipliers.tolist()),
+            np.column_stack([self.problem.start, self.problem.end]),
+        )
+        if iterate.failure:
+            raise ConvergenceError(self._explain(iterate, solution), solution)
+        if model.kinks:
+            parameters = self.values.parameters
+            time = first_jump(
+                point, lambda s, t, more: model.state_switches.stacked(s, t, [*parameters, *more])
+            )
+            if time is not None:
+                raise ConvergenceError(
+                    f"The path crosses a jump of L near t = {time:.6g}, which its derivatives do "
+                    "not feel. Smooth the jump, with tanh in place of a step.",
+                    solution,
+                )
+        return solution
+
+    def _explain(self, iterate: Iterate, last: Solution) -> str:
+        point, variables = iterate.point, self.model.variables
+        if not point.finite:
+            t = point.action.grid.t
+            k = np.argmin(
+                np.isfinite(np.broadcast_arrays(t, point.density, *point.first)).all(axis=0)
+            )
+            state = [
+                f"{written} = {point.slots[i][k]:.6g}"
+                for i, written in enumerate(variables.written)
+                if np.ndim(point.slots[i])
+            ]
+            return (
+                f"L or its derivative is not finite at t = {t[k]:.6g}, where {', '.join(state[:12])}. "
+                "Check the boundary values and the parameters, or pass a guess= inside L's domain."
+            )
+        kinks = ", ".join(f"{variables.public(kink)} = 0" for kink in self.model.kinks[:4])
+        return (
+            f"No solution was found: {iterate.failure}. The relative residual is "
+            f"{iterate.residual:.1e}, with |q| up to {abs(last.q).max():.3g}. "
+            + (
+                f"L is not smooth at {kinks}; a jump in the force there can leave the equations "
+                "without a solution, so try smoothing it. "
+                if kinks
+                else ""
+            )
+            + "The problem may have none; otherwise pass a guess=, or approach it with solver.sweep."
+        )
+
+    def _breaks(self) -> np.ndarray:
+        slots = [np.nan] * len(self.values.slots)
+        parameters = [*self.values.parameters, *[np.nan] * len(self.values.targets)]
+        found = breaks.find(
+            lambda t: self.model.time_switches.stacked(slots, t, parameters), self.problem.span
+        )
+        if len(found) > MOST_BREAKS:
+            raise ProblemError(
+                f"L jumps or kinks at {len(found) - 2} times, and tol= takes up to {MOST_BREAKS}. "
+                "Use steps=."
+            )
+        return found
+
+    def _check_one_sided(self) -> None:
+        integrand = self.problem.integrand
+        for top, own in zip(integrand.tops, integrand.derivatives, strict=True):
+            if top.order < 1 and any(slot.side != top.side for slot in own):
+                name = name_of(self.model.variables.coordinates[top.coordinate])
+                raise ProblemError(
+                    f"L holds left and right derivatives of {name}, which tol= cannot solve for. "
+                    "Pass steps= to use the paper's scheme."
+                )
+
+
+def _check_determined(model: Model, problem: Problem) -> None:
+    integrand = problem.integrand
+    for i, (own, q) in enumerate(
+        zip(integrand.derivatives, model.variables.coordinates, strict=True)
+    ):
+        remembers = any(slot.kind == "riemann-liouville" and slot.order < 1 for slot in own)
+        if np.isnan([problem.start[i], problem.end[i]]).all() and not (
+            integrand.present[i] or remembers
+        ):
+            raise ProblemError(
+                f"Both ends of {q} are free and L holds only its derivative, so adding a constant "
+                f"to {q} changes nothing. Fix its start or its end."
+            )
+        if not own and integrand.placement == 0.5:
+            raise ProblemError(
+                f"L holds no derivative of {q}, and both left and right ones of other coordinates. "
+                f"The scheme cannot determine {q} then: eliminate it from L."
+            )
