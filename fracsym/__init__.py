@@ -1,19 +1,30 @@
 """Variational integrators and Noether's theorem for fractional and classical Lagrangians."""
 
 from fracsym._errors import ConvergenceError, IllPosedWarning, ProblemError
+from fracsym._solving.conservation import Conservation
 from fracsym._solving.solution import Solution
 from fracsym._solving.solver import Solver, generate
+from fracsym._solving.symmetry import Symmetry, noether, symmetries
 from fracsym._symbolic.lagrangian import Lagrangian
+from fracsym._symbolic.noether.groups import Flow, Rotation, TimeShift, Translation
 from fracsym._symbolic.operators import Caputo, RiemannLiouville
 
 __all__ = [
     "Caputo",
+    "Conservation",
     "ConvergenceError",
+    "Flow",
     "IllPosedWarning",
     "Lagrangian",
     "ProblemError",
     "RiemannLiouville",
+    "Rotation",
     "Solution",
     "Solver",
+    "Symmetry",
+    "TimeShift",
+    "Translation",
     "generate",
+    "noether",
+    "symmetries",
 ]

@@ -1,7 +1,7 @@
 """Total time derivatives: whether a defect is some dF/dt, and which F."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -40,23 +40,34 @@ def obstructions(
 def conditions(algebra: Algebra, defect: Polynomial, velocities: Velocities) -> list[Polynomial]:
     """Polynomials that prove the defect a total derivative, if all of them are zero.
 
-    A root of the coordinates in F would stand beside a velocity in dF/dt. So terms under a root
-    that meets no velocity must vanish as they are, which spares a potential's second derivatives.
+    Terms that no dF/dt can hold must vanish as they are, which spares their second derivatives:
+    higher powers of the velocities, roots of them, and roots of coordinates with no velocity.
     """
+    speeds = set(velocities.values())
+    bare = {algebra.index(v) for v in velocities.values()}
+
+    def symbols(monomials: Iterable[Monomial]) -> set[sp.Symbol]:
+        return set().union(*map(algebra.arguments, {a for m in monomials for a, _ in m}))
+
+    def is_affine(monomial: Monomial) -> bool:
+        return [e for a, e in monomial if a in bare] in ([], [1])
+
     by_roots: dict[Monomial, dict[Monomial, Number]] = defaultdict(dict)
     for monomial, coefficient in defect.terms.items():
         roots = tuple((a, e % 1) for a, e in monomial if a in algebra.sums and e.denominator > 1)
         by_roots[roots][monomial] = coefficient
-    vanishing: list[Polynomial] = []
-    rest: list[Polynomial] = []
+    vanishing, rest = [], {}
     for roots, terms in by_roots.items():
-        under = set().union(*(algebra.arguments(a) for a, _ in roots))
-        beside = set().union(*map(algebra.arguments, {a for m in terms for a, _ in m}))
-        alone = not under.isdisjoint(velocities) and beside.isdisjoint(velocities.values())
-        (vanishing if alone else rest).append(Polynomial(algebra, terms))
-    return vanishing + list(
-        obstructions(algebra.sum(rest), velocities, algebra.gradient, algebra.form)
-    )
+        under = symbols([roots])
+        if speeds.isdisjoint(symbols(tuple(p for p in m if p[0] not in bare) for m in terms)):
+            vanishing.append({m: c for m, c in terms.items() if not is_affine(m)})
+            terms = {m: c for m, c in terms.items() if is_affine(m)}
+        if under & speeds or (under & velocities.keys() and not symbols(terms) & speeds):
+            vanishing.append(terms)
+        else:
+            rest.update(terms)
+    closed = obstructions(Polynomial(algebra, rest), velocities, algebra.gradient, algebra.form)
+    return [*(Polynomial(algebra, terms) for terms in vanishing), *closed]
 
 
 def potential(algebra: Algebra, defect: Polynomial, velocities: Velocities) -> sp.Expr | None:
