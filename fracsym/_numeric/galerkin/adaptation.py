@@ -3,6 +3,7 @@
 The finer solution is the one returned, with the difference between the two as its error.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +31,7 @@ _SKETCH = 1e-3
 # Legendre coefficients below this are rounding noise.
 _NOISE = 3e-14
 _ROUNDS = 80
+_STAGNATION = "finer meshes do no better, because of rounding or a nearly singular problem"
 # A fractional integral is a dense matrix; one of order 1 is not.
 MOST_FRACTIONAL_NODES, MOST_CLASSICAL_NODES = 8000, 400_000
 
@@ -58,10 +60,11 @@ def solve(
     least = _pieces(guess.curve) if guess else 1
     failures = []
     for pieces in dict.fromkeys(max(pieces, least) for pieces in _FIRST_PIECES):
-        outcome = adaptation.run(Mesh.uniform(breaks, pieces, _FIRST_NODES), guess)
-        if not outcome.iterate.failure:
-            return outcome
-        failures.append(outcome)
+        for iterate in adaptation.search(Mesh.uniform(breaks, pieces, _FIRST_NODES), guess):
+            outcome = adaptation.run(iterate)
+            if not outcome.iterate.failure:
+                return outcome
+            failures.append(outcome)
     return max(failures, key=lambda failure: failure.path.rows.size)
 
 
@@ -70,13 +73,12 @@ class _Adaptation:
         self.problem, self.powers, self.tol, self.effort = problem, powers, tol, effort
         # No mesh can resolve distance^σ past what its narrowest element allows.
         least = min(powers.min(), 1)
-        self.goal = min(max(tol / 2, _NOISE, refinement.NARROWEST**least / least), 0.01)
+        self.goal = min(max(tol, _NOISE, refinement.NARROWEST**least / least), 0.01)
+        self.sketch = max(self.goal, _SKETCH) if np.isfinite(powers).any() else self.goal
 
-    def run(self, mesh: Mesh, guess: Guess | None) -> Outcome:
-        accuracy = max(self.goal, _SKETCH) if np.isfinite(self.powers).any() else self.goal
-        outcome, errors = self._judge(
-            self._search(refinement.graded(mesh, self.powers, accuracy), guess)
-        )
+    def run(self, iterate: Iterate) -> Outcome:
+        outcome, errors = self._judge(iterate)
+        accuracy = self.sketch
         checked = np.inf
         for _ in range(_ROUNDS):
             if errors is None:
@@ -91,7 +93,7 @@ class _Adaptation:
             else:
                 finer, checking = refinement.enriched(errors.mesh), True
             if finer is None:
-                return replace(outcome, shortfall=_singularity(errors, excess))
+                return replace(outcome, shortfall=self._limit() or _singularity(errors, excess))
             if not self._fits(finer):
                 return replace(
                     outcome, shortfall=f"a mesh of {finer.count.sum()} nodes is too large"
@@ -102,8 +104,8 @@ class _Adaptation:
                 outcome = self._compare(outcome, before, errors)
                 if outcome.relative <= self.tol:
                     return outcome
-                if outcome.relative > checked / 2 or self.goal > max(self.tol, _NOISE):
-                    return replace(outcome, shortfall=self._stagnation())
+                if outcome.relative > checked / 2 or self._limit():
+                    return replace(outcome, shortfall=self._limit() or _STAGNATION)
                 checked = outcome.relative
         return replace(outcome, shortfall=f"{_ROUNDS} meshes were not enough")
 
@@ -142,7 +144,8 @@ class _Adaptation:
             outcome, error=max(float(errors.max()), outcome.error or 0), relative=relative
         )
 
-    def _search(self, mesh: Mesh, guess: Guess | None) -> Iterate:
+    def search(self, mesh: Mesh, guess: Guess | None) -> Iterator[Iterate]:
+        mesh = refinement.graded(mesh, self.powers, self.sketch)
         action = Action(self.problem.integrand, MeshGrid(mesh))
         uniform = UniformGrid(self.problem.span, max(256, 2 * len(mesh.element)), 1)
         middles = (uniform.nodes[1:] + uniform.nodes[:-1]) / 2
@@ -169,13 +172,13 @@ class _Adaptation:
         orders = len({(slot.order, slot.side) for slot in integrand.slots})
         return n <= MOST_FRACTIONAL_NODES and memory.fits(floats + 2 * orders * n**2)
 
-    def _stagnation(self) -> str:
-        if self.goal > max(self.tol, _NOISE):
-            return (
-                f"q behaves like distance^{self.powers.min():.3g} at an end, which floating point "
-                "cannot resolve any further"
-            )
-        return "finer meshes do no better, because of rounding or a nearly singular problem"
+    def _limit(self) -> str | None:
+        if self.goal <= max(self.tol, _NOISE):
+            return None
+        return (
+            f"q behaves like distance^{self.powers.min():.3g} at an end, which floating point "
+            "cannot resolve any further"
+        )
 
 
 def _pieces(curve: Curve) -> int:

@@ -22,34 +22,37 @@ _DIGITS = 37
 
 
 def fractional(mesh: Mesh, order: float) -> tuple[np.ndarray, np.ndarray]:
-    """For 0 < order < 1: the matrix [source, target], (n, n), and the row that gives I^order at b."""
+    """For 0 < order < 1: the matrix [source, target], (n, n), and the row of I^order at b."""
     rates, weights = _exponentials(order, mesh.width.min())
-    z = np.maximum(mesh.width[:, None] * rates / 2, 1e-20)
-    # Rates and widths are mostly powers of 2 apart, so few products differ.
-    distinct, which = np.unique(np.minimum(z, legendre.FAR), return_inverse=True)
-    known = legendre.exponential_moments(distinct, mesh.count.max())
-    tables, own = legendre.tables(), legendre.integration(order)
+    sources, targets = _moments(mesh, rates)
+    sources *= weights
+    firsts, own = np.r_[0, np.cumsum(mesh.count)], legendre.integration(order)
+    matrix = np.zeros((firsts[-1], firsts[-1]))
 
-    n = len(mesh.element)
-    matrix = np.zeros((n, n))
-    past = np.zeros((n, len(rates)))  # Each earlier node's share, at the start of this element.
-    done = 0
-    for p, width, arguments, rows in zip(
-        mesh.count, mesh.width, z, which.reshape(z.shape), strict=True
-    ):
-        moments, large = known[rows, :p], arguments >= legendre.FAR
-        moments[large] = legendre.far_moments(arguments[large], p)
-        here, k = slice(done, done + p), np.arange(p)
-        # By the symmetry of the element, a target's moments are a source's with signs alternated.
-        target = (moments * ((2 * k + 1) * (-1.0) ** k)) @ tables.synthesis[p, :p, :p].T
-        matrix[:done, here] = past[:done] @ (weights[:, None] * target)
-        matrix[here, here] = width**order * own[p, :p, :p].T
-        fading = slice(np.searchsorted(arguments, 1e-17), None)
-        past[:done, fading] *= np.where(arguments[fading] < 100, np.exp(-2 * arguments[fading]), 0)
-        past[here] = (width * moments @ tables.analysis[p, :p, :p]).T
-        done += p
-    row = past @ weights
-    row[here] = width**order * legendre.integral_at_end(order, p)
+    def decayed(moments: np.ndarray, elements: np.ndarray, count: int) -> np.ndarray:
+        """The moments of consecutive elements, carried to the outer edge of the first listed."""
+        gaps = np.r_[0, np.cumsum(mesh.width[elements[:-1]])][:, None] * rates[:count]
+        decay = np.exp(-gaps, out=np.zeros_like(gaps), where=gaps < 2 * _DIGITS)
+        nodes = slice(firsts[elements.min()], firsts[elements.max() + 1])
+        return moments[nodes, :count] * decay[abs(mesh.element[nodes] - elements[0])]
+
+    def fill(first: int, stop: int) -> None:
+        """The block between the two halves of a run of elements is one matrix product."""
+        cut = (first + stop) // 2
+        before, after = slice(firsts[first], firsts[cut]), slice(firsts[cut], firsts[stop])
+        if cut == first:
+            p = mesh.count[first]
+            matrix[after, after] = mesh.width[first] ** order * own[p, :p, :p].T
+            return
+        count = int(np.searchsorted(rates, _fastest(order, mesh.width[cut - 1 : cut + 1].min())))
+        past = decayed(sources, np.arange(first, cut)[::-1], count)
+        matrix[before, after] = past @ decayed(targets, np.arange(cut, stop), count).T
+        fill(first, cut)
+        fill(cut, stop)
+
+    fill(0, len(mesh.count))
+    row = decayed(sources, np.arange(len(mesh.count))[::-1], len(rates)).sum(axis=1)
+    row[firsts[-2] :] = mesh.width[-1] ** order * legendre.integral_at_end(order, mesh.count[-1])
     return matrix, row
 
 
@@ -79,10 +82,32 @@ def classical(mesh: Mesh) -> Operator:
 
 def _exponentials(order: float, narrowest: float) -> tuple[np.ndarray, np.ndarray]:
     """The rates λ and their weights. The first rate, 0, stands for the geometric tail below."""
-    top = _DIGITS / (1 + order) + 3 - np.log(narrowest)
+    top = np.log(_fastest(order, narrowest))
     k = np.arange(-int(_DIGITS / _STEP), int(top / _STEP) + 1)
     rates = np.ldexp(np.exp(_STEP * (k % _RATES)), 2 * (k // _RATES))
     weights = rates ** (1 - order)
     tail = weights[0] / np.expm1(_STEP * (1 - order))
     factor = _STEP * np.sin(np.pi * min(order, 1 - order)) / np.pi
     return np.r_[0, rates], factor * np.r_[tail, weights]
+
+
+def _fastest(order: float, width: float) -> float:
+    """The largest rate that matters between neighbours, whose terms fall like λ^(−1−γ)."""
+    return np.exp(_DIGITS / (1 + order) + 3) / width
+
+
+def _moments(mesh: Mesh, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each node and rate, its share at its element's end, and its value from the start."""
+    z = np.maximum(mesh.width[:, None] * rates / 2, 1e-20)
+    # Rates and widths are mostly powers of 2 apart, so few products differ.
+    distinct, which = np.unique(np.minimum(z, legendre.FAR), return_inverse=True)
+    known, tables = legendre.exponential_moments(distinct, mesh.count.max()), legendre.tables()
+    sources = []
+    for p, own, rows in zip(mesh.count, z, which.reshape(z.shape), strict=True):
+        moments, far = known[rows, :p], own >= legendre.FAR
+        moments[far] = legendre.far_moments(own[far], p)
+        sources.append(tables.analysis[p, :p, :p].T @ moments.T)
+    # An element is its own mirror image, and projecting on a node divides by its weight.
+    widths = mesh.width[mesh.element, None]
+    targets = np.concatenate([block[::-1] for block in sources]) * (widths / mesh.weights[:, None])
+    return np.concatenate(sources) * widths, targets

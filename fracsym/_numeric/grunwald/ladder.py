@@ -5,6 +5,7 @@ only the last few Newton steps.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -36,19 +37,16 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
     failures = []
     firsts = _FIRST_STEPS_WITH_GUESS if guess else _FIRST_STEPS
     for first in dict.fromkeys(steps if steps <= 2 * n else n for n in firsts):
-        if first == steps:
-            iterate = _search(target, problem, guess, effort)
-        else:
-            iterate = _search(_action(problem, first), problem, guess, effort)
-        for n in _rungs(first, steps):
-            if iterate.failure:
-                break
-            action = target if n == steps else _action(problem, n)
-            finer = Ends(action, problem)
-            iterate = improve(_carried(iterate.point, finer), finer, effort)
-        if not iterate.failure:
-            return iterate
-        failures.append(iterate)
+        for iterate in _search(problem, first, target, guess, effort):
+            rungs = [] if iterate.point.action is target else _rungs(first, steps)
+            for n in rungs:
+                if iterate.failure:
+                    break
+                finer = ends if n == steps else Ends(_action(problem, n), problem)
+                iterate = improve(_carried(iterate.point, finer), finer, effort)
+            if not iterate.failure:
+                return iterate
+            failures.append(iterate)
 
     best = max(failures, key=lambda failure: failure.point.action.size)
     if best.point.action is target:
@@ -68,15 +66,24 @@ def _fits(path: GridPath, guess: Guess, action: Action) -> bool:
 
 def _rungs(first: int, last: int) -> list[int]:
     count = math.ceil(math.log(last / first, _LARGEST_RATIO) - 1e-9)
-    return [round(first * (last / first) ** (k / count)) for k in range(1, count + 1)]
+    return [*(round(first * (last / first) ** (k / count)) for k in range(1, count)), last]
 
 
-def _search(action: Action, problem: Problem, guess: Guess | None, effort: Effort) -> Iterate:
+def _search(
+    problem: Problem, steps: int, target: Action, guess: Guess | None, effort: Effort
+) -> Iterator[Iterate]:
+    integrand = problem.integrand
+    if integrand.curved and guess is None and all(integrand.derivatives):
+        # Sampled at the end of each cell, a chain can lower its energy by a sheer drop in one
+        # cell. A descent would find that; sampled in the middle, it cannot.
+        action = Action(integrand, UniformGrid(problem.span, steps, 0.5))
+    else:
+        action = target if steps == len(target.grid.weights) else _action(problem, steps)
     grid = action.grid
     assert isinstance(grid, UniformGrid)
 
     def encode(curve: Curve) -> np.ndarray:
-        return grid.encode(curve(np.linspace(0, 1, grid.steps + 1)), action.space.tops)
+        return grid.encode(curve(np.linspace(0, 1, steps + 1)), integrand.tops)
 
     return search(action, problem, guess, encode, effort)
 

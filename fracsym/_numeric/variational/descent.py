@@ -16,6 +16,8 @@ from fracsym._numeric.variational.newton import Effort
 
 _STEPS = 150
 _ROUNDS = 8
+# Each step on the residual takes a singular value decomposition.
+_SETTLE_SIZE = 400
 # The penalty for missing a constraint by its own size, in units of the action's size.
 _PENALTY = 30.0
 # An action that falls this many times its size is unbounded below.
@@ -50,6 +52,30 @@ def descend(point: Point, ends: Ends, effort: Effort) -> Point | None:
         if missed > 0.1 * before:
             weights = 10 * weights
     return point
+
+
+def settle(point: Point, ends: Ends, effort: Effort) -> Point | None:
+    """Descend on the residual, which keeps to a saddle near the point where the action would not."""
+    if not point.finite or point.action.size > _SETTLE_SIZE:
+        return None
+    frame = Frame(point, ends)
+    unit = _size(frame)
+
+    def at(y: np.ndarray) -> Point:
+        return Point(point.action, point.vector + unit * frame.scale * frame.project(y.copy()))
+
+    def jacobian(y: np.ndarray) -> np.ndarray:
+        effort.advance(1)
+        return frame.hessian(at(y))
+
+    result = optimize.least_squares(
+        lambda y: frame.residual(at(y)) / unit,
+        np.zeros(point.action.size),
+        jacobian,
+        x_scale=0.1,
+        max_nfev=_STEPS // 3,
+    )
+    return at(result.x)
 
 
 def _size(frame: Frame) -> float:

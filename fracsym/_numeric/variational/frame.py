@@ -82,6 +82,20 @@ class Frame:
         product *= self.scale
         return self.project(product)
 
+    def hessian(self, point: Point) -> np.ndarray:
+        """The dense Hessian at any point, completed by the identity in the fixed directions."""
+        matrix = point.hessian()
+        matrix *= self.scale
+        matrix *= self.scale[:, None]
+        for i, normal in self.normals.items():
+            block = self.action.blocks[i]
+            matrix[block] -= normal[:, None] * (normal @ matrix[block])
+            matrix[:, block] -= (matrix[:, block] @ normal)[:, None] * normal
+            matrix[block, block] += normal[:, None] * normal
+        fixed = np.flatnonzero(self.scale == 0)
+        matrix[fixed, fixed] = 1
+        return matrix
+
     def norms(self, y: np.ndarray) -> np.ndarray:
         """The norm of each block."""
         return np.array([norm(y[block]) for block in self.action.blocks])
@@ -108,6 +122,16 @@ class Frame:
     def term_sizes(self) -> np.ndarray:
         """`terms`, as the change in each coordinate that they would cause."""
         return self.terms / np.sqrt(self.mean_curvature)
+
+    def relative_change(self, y: np.ndarray) -> float:
+        """The most that a step changes any block, against the block's size or that of its terms."""
+
+        def sizes(vector: np.ndarray) -> np.ndarray:
+            rows, multipliers = self.action.split(abs(vector))
+            return np.r_[[row[0] + self.action.mean(row[1:]) for row in rows], multipliers]
+
+        own = np.maximum(sizes(self.point.vector), self.term_sizes)
+        return float((sizes(self.scale * y) / np.maximum(own, 1e-300)).max())
 
     def _is_top(self, i: int) -> bool:
         slots, tops = self.action.integrand.slots, self.action.space.tops

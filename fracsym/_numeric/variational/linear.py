@@ -55,17 +55,7 @@ def _checked(method: Method, frame: Frame, b: np.ndarray) -> tuple[np.ndarray, f
 
 
 def _dense(frame: Frame, b: np.ndarray) -> np.ndarray:
-    """LU on the projected Hessian, completed by the identity in the directions that are fixed."""
-    matrix = frame.point.hessian()
-    matrix *= frame.scale
-    matrix *= frame.scale[:, None]
-    for i, normal in frame.normals.items():
-        block = frame.action.blocks[i]
-        matrix[block] -= normal[:, None] * (normal @ matrix[block])
-        matrix[:, block] -= (matrix[:, block] @ normal)[:, None] * normal
-        matrix[block, block] += normal[:, None] * normal
-    fixed = np.flatnonzero(frame.scale == 0)
-    matrix[fixed, fixed] = 1
+    matrix = frame.hessian(frame.point)
     size = abs(matrix).sum(axis=0).max()
     if not np.isfinite(size):
         raise linalg.LinAlgError

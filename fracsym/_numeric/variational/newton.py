@@ -64,7 +64,7 @@ def newton(point: Point, ends: Ends, effort: Effort, patience: int = 5) -> Itera
         forcing = max(min(0.1 * relative, 1e-3), min(0.1 * TOLERANCE / relative, 0.1))
         step, left = linear.solve(frame, -residual, forcing)
         effort.step()
-        noisy = relative <= _NOISE and left < 0.5 and norm(step) <= _NOISE * norm(frame.terms)
+        noisy = relative <= _NOISE and left < 0.5 and frame.relative_change(step) <= _NOISE
         trial, length, gain = _line_search(frame, step, norms, 1 if noisy else _SHORTEST_STEP)
         if noisy and gain > 0.5:
             return Iterate(point, relative, frame=frame)

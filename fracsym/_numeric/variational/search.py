@@ -1,5 +1,6 @@
 """Find a solution on one grid: Newton's method, and what to try when it fails."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fracsym._numeric.path import Path
 from fracsym._numeric.variational.action import Action, Point
-from fracsym._numeric.variational.descent import descend
+from fracsym._numeric.variational.descent import descend, settle
 from fracsym._numeric.variational.frame import Ends, Frame
 from fracsym._numeric.variational.newton import Effort, Iterate, newton
 from fracsym._numeric.variational.problem import Problem
@@ -41,8 +42,8 @@ def first_curve(problem: Problem, guess: Guess | None) -> Curve:
 
 def search(
     action: Action, problem: Problem, guess: Guess | None, encode: Encoder, effort: Effort
-) -> Iterate:
-    """The first solution that any start leads to, or else the first failure that is finite.
+) -> Iterator[Iterate]:
+    """Each different solution that the starts lead to, one at a time, or else one failure.
 
     `encode` turns a curve into the rows of u.
     """
@@ -50,7 +51,8 @@ def search(
 
     def start(bump: float) -> Point:
         rows = encode(_bumped(curve, bump) if bump else curve)
-        return Point(action, ends.impose(np.r_[rows.ravel(), np.zeros(len(action.targets))]))
+        vector = np.concatenate([rows.ravel(), np.zeros(len(action.targets))])
+        return Point(action, ends.impose(vector))
 
     def attempts() -> Iterator[Iterate]:
         # Nonlinear constraints have solutions of every kind, and a line is often a degenerate
@@ -61,30 +63,36 @@ def search(
             if minima:
                 lowest = min(iterate.point.value for iterate in minima)
                 yield next(i for i in minima if i.point.value <= lowest + 1e-9 * abs(lowest))
-        yield improve(_with_multipliers(start(0), ends), ends, effort)
+        first = _with_multipliers(start(0), ends)
+        yield newton(first, ends, effort)
+        if guess and (nearest := settle(first, ends, effort)):
+            yield newton(nearest, ends, effort)
+        if lowered := _from_minimum(first, ends, effort):
+            yield lowered
         for bump in (1, -1):
             yield newton(_with_multipliers(start(bump), ends), ends, effort)
 
-    failures = []
+    failures: list[Iterate] = []
+    values: list[float] = []
     for iterate in attempts():
-        if not iterate.failure:
-            return iterate
-        failures.append(iterate)
-    return next((iterate for iterate in failures if iterate.point.finite), failures[0])
+        if iterate.failure:
+            failures.append(iterate)
+        elif not any(math.isclose(iterate.point.value, value) for value in values):
+            values.append(iterate.point.value)
+            yield iterate
+    if not values:
+        yield next((iterate for iterate in failures if iterate.point.finite), failures[0])
 
 
 def improve(point: Point, ends: Ends, effort: Effort) -> Iterate:
     """Newton's method from a point and, failing that, from a minimum near it."""
     iterate = newton(point, ends, effort)
-    if iterate.failure and point.action.size <= _DESCENT_SIZE:
-        second = _from_minimum(point, ends, effort)
-        if second and not second.failure:
-            return second
-    return iterate
+    second = _from_minimum(point, ends, effort) if iterate.failure else None
+    return second if second and not second.failure else iterate
 
 
 def _from_minimum(point: Point, ends: Ends, effort: Effort) -> Iterate | None:
-    lowered = descend(point, ends, effort)
+    lowered = descend(point, ends, effort) if point.action.size <= _DESCENT_SIZE else None
     return None if lowered is None else newton(lowered, ends, effort)
 
 
