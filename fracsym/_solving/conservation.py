@@ -59,9 +59,7 @@ class Conservation:
         return float(np.ptp(self.values))
 
     def __repr__(self) -> str:
-        return (
-            f"<Conservation of {self.symmetry.name}: {self.values[0]:.10g}, drift {self.drift:.2g}>"
-        )
+        return f"<Conservation of {self.symmetry.name}: {self.values[0] + 0:.10g}, drift {self.drift:.2g}>"
 
 
 def measure(law: Law, sol: "Solution") -> Flux:

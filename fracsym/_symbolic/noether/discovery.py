@@ -35,7 +35,7 @@ def discover(invariance: Invariance) -> list[tuple[Generator, Verdict]]:
     except TooLarge:
         raise ProblemError(
             f"The Lagrangian is too large to search for symmetries: the limits are "
-            f"{MAX_COORDINATES} coordinates and some seconds of algebra. Give numbers for its "
+            f"{MAX_COORDINATES} coordinates and a fixed amount of algebra. Give numbers for its "
             "parameters, or check the groups that you expect with fs.noether(L, group)."
         ) from None
     if not fractional:
