@@ -59,7 +59,8 @@ class Conservation:
         return float(np.ptp(self.values))
 
     def __repr__(self) -> str:
-        return f"<Conservation of {self.symmetry.name}: {self.values[0] + 0:.10g}, drift {self.drift:.2g}>"
+        first = self.values[0]
+        return f"<Conservation of {self.symmetry.name}: {first:z.10g}, drift {self.drift:.2g}>"
 
 
 def measure(law: Law, sol: "Solution") -> Flux:
