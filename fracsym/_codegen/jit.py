@@ -1,5 +1,6 @@
 """Compile the stepping loop with Numba, if it is installed and a run is long enough."""
 
+import os
 import re
 import threading
 from collections.abc import Callable
@@ -7,12 +8,14 @@ from functools import cache, lru_cache, partial
 from types import CodeType
 from typing import Any
 
+from fracsym._errors import ProblemError
 from fracsym._numeric.stepping import loop, products
 
 # Rough costs in seconds: of an interpreted step and of compiling, each a fixed part and a part for
-# every operation of the equations. Only their ratios matter.
+# every operation of the equations. Only their ratios matter. The loop itself is compiled once for
+# all the problems of a process, so each is charged only a part of that.
 _STEP, _STEP_OPERATION = 5e-5, 4e-7
-_COMPILE, _COMPILE_OPERATION = 1.2, 4e-3
+_COMPILE, _COMPILE_OPERATION = 0.9, 4e-3
 
 _LOCK = threading.Lock()
 
@@ -22,12 +25,19 @@ def count_operations(source: str) -> int:
     return len(re.findall(r"\*\*|[-+*/\[]|\w\(", source))
 
 
-def repays(steps: int, stages: int, operations: int) -> bool:
-    """Whether interpreting these steps would take longer than compiling.
+def wanted(steps: int, stages: int, operations: int) -> bool:
+    """Whether interpreting these steps would take longer than compiling, unless FRACSYM_JIT says.
 
     It asks no clock, nor what is compiled already. The two loops round differently, and a call
     must give the same digits every time.
     """
+    setting = os.environ.get("FRACSYM_JIT", "")
+    if setting not in ("", "always", "never"):
+        raise ProblemError(
+            f'FRACSYM_JIT is {setting!r}. Set it to "always" or "never", or unset it.'
+        )
+    if setting:
+        return setting == "always"
     interpreted = steps * (_STEP + stages * operations * _STEP_OPERATION)
     return interpreted > _COMPILE + operations * _COMPILE_OPERATION
 
@@ -61,7 +71,8 @@ def _compiled_loop(source: str) -> Callable[..., tuple[int, int, float]] | None:
     signature = numba.void(matrix, matrix, vector, vector, vector, matrix, matrix)
     try:
         # As a C function it has the same type for every model, so the loop is compiled only once.
-        sides = numba.cfunc(signature, error_model="numpy")(load(source))
+        # "afn" lets a power such as r**(-3/2) become a square root.
+        sides = numba.cfunc(signature, error_model="numpy", fastmath={"afn"})(load(source))
     except (numba.core.errors.NumbaError, NotImplementedError, RecursionError):
         return None
     return partial(_advance(), sides)
@@ -71,9 +82,10 @@ def _compiled_loop(source: str) -> Callable[..., tuple[int, int, float]] | None:
 def _advance() -> Callable[..., tuple[int, int, float]]:
     import numba.extending
 
-    # Sums may be regrouped, which lets them use vector instructions. NaN keeps its meaning.
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     for function, written_out in products.LOOPS.items():
+        # Whatever is regrouped, NaN keeps its meaning.
+        regroup = {"reassoc", "contract"} if function in products.LONG_SUMS else False
+        options = {"forceinline": True, "fastmath": regroup, "error_model": "numpy"}
         numba.extending.overload(function, jit_options=options, strict=False)(_always(written_out))
     return numba.njit(loop.advance, error_model="numpy", nogil=True)
 

@@ -95,7 +95,7 @@ class SteppingKernel:
 
     def loop(self, steps: int, stages: int) -> tuple[Callable[..., tuple[int, int, float]], bool]:
         """`loop.advance` on these equations, compiled if a run this long repays it."""
-        if not self._foreign and jit.repays(steps, stages, self.operations):
+        if not self._foreign and jit.wanted(steps, stages, self.operations):
             compiled = jit.compiled_loop(self._source)
             if compiled is not None:
                 return compiled, True

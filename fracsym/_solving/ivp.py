@@ -156,7 +156,7 @@ def _check_size(d: int, slots: int, stages: int, saved: int) -> None:
     # Newton's method holds about eight matrices of the size of its Jacobian.
     memory.require(8 * (stages * d) ** 2, f"A step in {d} coordinates", "Take a lower order.")
     memory.require(
-        saved * (slots + d + 4), f"Saving {saved} nodes", "Raise save_every, or take fewer steps."
+        saved * (slots + d + 5), f"Saving {saved} nodes", "Raise save_every, or take fewer steps."
     )
 
 

@@ -16,9 +16,9 @@ from fracsym._numeric.stepping.tableau import Tableau
 # A second difference above this share of its three values is abrupt. A sine is not, from about
 # 16 steps a period.
 _ABRUPT = 0.05
-# Each zoom samples at these points, and narrows the search 8 times: to 1e-12 of a step in all.
-_SAMPLES = np.linspace(0, 1, 17)
-_ZOOMS = 13
+# Each zoom samples at these points, and narrows the search 4 times: to 1e-12 of a step in all.
+_SAMPLES = np.linspace(0, 1, 9)
+_ZOOMS = 20
 # A peak that stands less than this above a neighbouring sample has been resolved.
 _FLAT = 1.02
 # A force this many times all that the step saw, its momentum included, makes the step meaningless.
@@ -62,14 +62,14 @@ def first_hazard(
             yield rows, _Curves(equations, scheme, Steps(*(x[rows] for x in steps)), v[rows])
 
     found: list[tuple[int, str]] = []
-    largest = np.maximum(abs(forces).max(axis=1), seen[: len(v)])
+    largest = np.maximum(_most(abs(forces), 1), seen[: len(v)])
     for rows, batch in curves(np.flatnonzero(_abrupt(scheme.b @ forces) | _abrupt(scheme.b @ v))):
         if not equations.kernel.constant_mass:
             found += [(int(n), SINGULAR) for n in rows[batch.degenerate()]]
         found += [(int(n), COLLISION) for n in rows[batch.collide(largest[rows])]]
         if found:
             break
-    sizes = largest.max(axis=1)
+    sizes = _most(largest, 1)
     for rows, batch in curves(1 + np.flatnonzero(sizes[1:] > _SURGE * sizes[:-1])):
         found += [(int(n), RUNAWAY) for n in rows[batch.run_away()]]
     return min(found, key=lambda hazard: hazard[0], default=None)
@@ -80,18 +80,18 @@ class _Curves:
 
     def __init__(self, equations: Equations, scheme: Tableau, steps: Steps, v: np.ndarray) -> None:
         self.equations, self.scheme, self.steps, self.v = equations, scheme, steps, v
-        self.rows, self.ends = np.arange(len(v)), np.tile([0.0, 1.0], (len(v), 1))
+        self.rows, self.ends = np.arange(len(v)), np.array([[0.0, 1.0]])
 
     def collide(self, seen: np.ndarray) -> np.ndarray:
         def force(rows: np.ndarray, fractions: np.ndarray) -> np.ndarray:
             q, v, t = self._at(rows, fractions)
             return abs(self.equations.sides(q, v, self.steps.known[rows, None], t)[1])
 
-        at_ends = np.nan_to_num(force(self.rows, self.ends), posinf=0).max(axis=1)
+        at_ends = _most(np.nan_to_num(force(self.rows, self.ends), posinf=0), 1)
         scale = np.maximum(seen, at_ends) + abs(self.steps.p) / self.steps.h[:, None]
         # The force on a coordinate at rest may be nothing but the rounding of the others.
         scale += 1e-8 * scale.max(axis=1, keepdims=True)
-        peaks = self._peaks(lambda rows, at: (force(rows, at) / scale[rows, None]).max(axis=2))
+        peaks = self._peaks(lambda rows, at: _most(force(rows, at) / scale[rows, None], 2))
         return peaks > _UNSEEN_FORCE
 
     def degenerate(self) -> np.ndarray:
@@ -120,7 +120,7 @@ class _Curves:
         return np.linalg.eigvals(np.nan_to_num(growth * regular)).real.max(axis=(1, 2)) > 1
 
     def _at(self, rows: np.ndarray, fractions: np.ndarray) -> tuple[np.ndarray, ...]:
-        """q and v (rows, points, d), and t (rows, points)."""
+        """q and v (rows, points, d) and t (rows, points), at fractions (rows or 1, points)."""
         scheme, h = self.scheme, self.steps.h[rows, None]
         moved = h[..., None] * (scheme.position_weights(fractions) @ self.v[rows])
         t = self.steps.times[rows, :1] + h * (fractions - scheme.c[0])
@@ -136,6 +136,7 @@ class _Curves:
         for _ in range(_ZOOMS):
             fractions = low[:, None] + (high - low)[:, None] * _SAMPLES
             heights = np.fmax(height(rows, fractions), 0)  # Drops NaN.
+            fractions = np.broadcast_to(fractions, heights.shape)
             each, top = np.arange(len(rows)), heights.argmax(axis=1)
             left, right = np.maximum(top - 1, 0), np.minimum(top + 1, len(_SAMPLES) - 1)
             peaks[rows] = np.maximum(peaks[rows], heights[each, top])
@@ -148,10 +149,15 @@ class _Curves:
         return peaks
 
 
+def _most(values: np.ndarray, axis: int) -> np.ndarray:
+    """values.max(axis), which NumPy is several times slower at on a short inner axis."""
+    return np.moveaxis(values, axis, 0).copy().max(axis=0)
+
+
 def _abrupt(means: np.ndarray) -> np.ndarray:
     """Which of n steps are at or beside an abrupt change of (n, d), or too near an end to tell."""
     sizes = abs(means)
     bend = abs(np.diff(means, 2, axis=0)) > _ABRUPT * (sizes[:-2] + sizes[1:-1] + sizes[2:])
     flags = np.ones(len(means) + 2, dtype=bool)
-    flags[2:-2] = bend.any(axis=1)
+    flags[2:-2] = _most(bend, 1)
     return flags[:-2] | flags[1:-1] | flags[2:]

@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracsym._numeric.stepping.products import apply, copy, fade, inner, multiply
+from fracsym._numeric.stepping.products import (
+    accumulate,
+    capped_product,
+    copy,
+    fade,
+    multiply,
+    relative_square,
+    subtract_product,
+)
 
 # A residual this small beside the terms of its equation is rounding.
 ROUNDING = 2 * float(np.finfo(float).eps)
-# Keeps 0/0 out of a coordinate at rest, and ends the iteration before subnormal numbers.
-TINY = 1e-290
 
 
 class Table(NamedTuple):
@@ -37,8 +43,8 @@ class Table(NamedTuple):
     lost: np.ndarray  # What rounding has dropped from q and p so far, (2, d)
     residual: np.ndarray  # (s, d)
     flat_residual: np.ndarray
-    ratios: np.ndarray  # The residual over the size of its terms, (s, d)
-    flat_ratios: np.ndarray
+    positions: np.ndarray  # Q, (s, d)
+    increment: np.ndarray  # Of q and p, (2, d)
 
 
 class Maps(NamedTuple):
@@ -52,7 +58,7 @@ class Maps(NamedTuple):
 
 
 class Linearisation(NamedTuple):
-    """What the last hard step left behind."""
+    """The slopes of the stage equations, from this step or an earlier one."""
 
     inverse: np.ndarray  # Of the residual's Jacobian by V, (s d, s d)
     sensitivity: np.ndarray  # The noise, from |last_motion|: (d, 2 d)
@@ -60,7 +66,7 @@ class Linearisation(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """The fields of `History`, and the state that changes: `modes`, `previous` u and `recalled`."""
+    """The fields of `History`, and the state that changes: `modes` and the `previous` u."""
 
     coordinates: np.ndarray
     start_velocity: np.ndarray
@@ -70,12 +76,11 @@ class Memory(NamedTuple):
     weights: np.ndarray
     modes: np.ndarray
     previous: np.ndarray
-    recalled: np.ndarray
 
 
 def table(stages: int, d: int) -> Table:
     s = stages
-    rows, residual, ratios = np.zeros((3 * s + 3, d)), np.zeros((s, d)), np.zeros((s, d))
+    rows, residual = np.zeros((3 * s + 3, d)), np.zeros((s, d))
     return Table(
         rows=rows,
         velocities=rows[:s],
@@ -90,8 +95,8 @@ def table(stages: int, d: int) -> Table:
         lost=np.zeros((2, d)),
         residual=residual,
         flat_residual=residual.ravel(),
-        ratios=ratios,
-        flat_ratios=ratios.ravel(),
+        positions=np.zeros((s, d)),
+        increment=np.zeros((2, d)),
     )
 
 
@@ -113,54 +118,36 @@ def advance(
     """Take steps first..stop − 1, or up to one that needs more than `patience` iterations.
 
     `sides(Q, V, times, inputs, numbers, P, F)` fills in P and F. Step n has the stage times
-    `times[n]` and the inputs `inputs[n]`, to which the history is added. It leaves its `rows` in
-    `records[n]`. `solved` says that `work` holds the V and F of the first step already.
+    `times[n]` and the inputs `inputs[n]`. It leaves its `rows` in `records[n]`, and adds the
+    history to `inputs[n + 1]`. `solved` says that `work` holds the first step's V and F.
 
     Returns the first step not taken, the count of iterations, and the largest scaled residual.
     """
-    positions, correction = np.empty_like(work.velocities), np.empty_like(work.unknowns)
-    sizes, reach = np.empty_like(work.terms), np.empty_like(work.last_motion)
-    increment, before = np.empty_like(work.state), np.empty_like(work.state)
-    iterations, worst, count = 0, 0.0, len(correction)
+    iterations, worst, count = 0, 0.0, len(work.unknowns)
     for n in range(first, stop):
         t, known, record = times[n], inputs[n], records[n]
         if not (solved and n == first):
-            for m in range(len(memory.recalled)):
-                known[m] += memory.recalled[m]
-            np.absolute(work.last_motion, reach)
-            apply(linear.sensitivity, reach, work.noise)
-            np.fmin(work.noise, linear.noise_limit, work.noise)
-            np.add(work.noise, TINY, work.noise)
+            capped_product(linear.sensitivity, work.last_motion, linear.noise_limit, work.noise)
             error, previous, tried = np.inf, np.inf, 0
             while error > count * ROUNDING**2:
-                multiply(maps.positions, work.motion, positions)
-                sides(positions, work.velocities, t, known, numbers, work.momenta, work.forces)
+                multiply(maps.positions, work.motion, work.positions)
+                sides(work.positions, work.velocities, t, known, numbers, work.momenta, work.forces)
                 multiply(maps.residual, work.terms, work.residual)
-                np.absolute(work.terms, sizes)
-                multiply(maps.size, sizes, work.ratios)
-                np.divide(work.residual, work.ratios, work.ratios)
-                previous, error = error, inner(work.flat_ratios, work.flat_ratios)
+                previous, error = error, relative_square(work.residual, maps.size, work.terms)
                 tried += 1
                 # The first two corrections may spread an error to coordinates that had none.
                 if tried > patience or not error < (previous if tried > 3 else np.inf):
                     return n, iterations + tried, np.sqrt(worst / count)
-                apply(linear.inverse, work.flat_residual, correction)
-                np.subtract(work.unknowns, correction, work.unknowns)
+                subtract_product(work.unknowns, linear.inverse, work.flat_residual)
             iterations, worst = iterations + tried, max(worst, error)
         copy(work.rows, record)
-
-        # Kahan's summation, or a long run would pile up the rounding of its small increments.
-        multiply(maps.increment, record, increment)
-        np.add(increment, work.lost, increment)
-        copy(work.state, before)
-        np.add(before, increment, work.state)
-        np.subtract(before, work.state, before)
-        np.add(before, increment, work.lost)
-
-        for m in range(len(memory.recalled)):
+        multiply(maps.increment, record, work.increment)
+        accumulate(work.state, work.increment, work.lost)
+        for m in range(len(memory.previous)):
             u = record[0, memory.coordinates[m]] - memory.start_velocity[m]
             fed = memory.lead[m] * u + memory.lag[m] * memory.previous[m]
             faded = fade(memory.modes[m], memory.losses, fed, memory.weights[m])
-            memory.recalled[m], memory.previous[m] = faded + memory.lag[m] * u, u
+            memory.previous[m] = u
+            inputs[n + 1, m] += faded + memory.lag[m] * u
         multiply(maps.prediction, record, work.velocities)
     return stop, iterations, np.sqrt(worst / count)

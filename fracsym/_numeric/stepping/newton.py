@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fracsym._numeric.stepping.equations import Equations
-from fracsym._numeric.stepping.loop import ROUNDING, TINY
+from fracsym._numeric.stepping.loop import ROUNDING
+from fracsym._numeric.stepping.products import TINY
 from fracsym._numeric.stepping.tableau import Tableau, tableau
 
 # Enough to close in on a nearly sharp force, such as tanh(1e9 v), by halving.
@@ -36,19 +37,24 @@ class Steps(NamedTuple):
         return self.q[:, None] + self.h[:, None, None] * (scheme.a @ v)
 
 
-class Stages(NamedTuple):
-    """V and F (n, s, d), the scaled residual and whether it is `solved` (n,), and what Newton's
-    method ended with: the inverse Jacobian (n, s d, s d), the sign of its determinant (n,) and the
+class Slopes(NamedTuple):
+    """The inverse Jacobian of n steps (n, s d, s d), the sign of its determinant (n,), and the
     sensitivity of each equation to rounding in V and q (n, d, 2 d).
     """
+
+    inverse: np.ndarray
+    orientation: np.ndarray
+    sensitivity: np.ndarray
+
+
+class Stages(NamedTuple):
+    """V and F (n, s, d), the scaled residual and whether it is `solved` (n,), and the slopes."""
 
     v: np.ndarray
     forces: np.ndarray
     residual: np.ndarray
     solved: np.ndarray
-    inverse: np.ndarray
-    orientation: np.ndarray
-    sensitivity: np.ndarray
+    slopes: Slopes
     iterations: int
 
 
@@ -75,7 +81,7 @@ def solve(
     residual, size, forces = evaluate(v)
     stalled, iterations = np.zeros(len(v), dtype=bool), 0
     while True:
-        inverse, orientation, sensitivity = _linearise(equations, scheme, steps, v)
+        inverse, orientation, sensitivity = slopes = linearise(equations, scheme, steps, v)
         reach = np.concatenate([abs(v).max(axis=1), abs(steps.q)], axis=1)
         noise = (sensitivity @ reach[..., None]).swapaxes(1, 2) + TINY
         error = _largest(residual / (size + noise))
@@ -100,7 +106,7 @@ def solve(
         v = trial
     error = _largest(residual / (size + noise + _PAST_SHARE * slack))
     solved = (error <= _HIDDEN_ROUNDING) & (orientation != 0)
-    return Stages(v, forces, error, solved, inverse, orientation, sensitivity, iterations)
+    return Stages(v, forces, error, solved, slopes, iterations)
 
 
 def velocities(
@@ -124,10 +130,8 @@ def velocities(
     return found
 
 
-def _linearise(
-    equations: Equations, scheme: Tableau, steps: Steps, v: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `inverse`, `orientation` and `sensitivity` of `Stages`, at v."""
+def linearise(equations: Equations, scheme: Tableau, steps: Steps, v: np.ndarray) -> Slopes:
+    """The slopes of the stage equations at v, (n, s, d)."""
     n, s, d = v.shape
     slopes = equations.slopes(steps.positions(scheme, v), v, steps.known[:, None], steps.times)
     h = steps.h[:, None, None, None]
@@ -144,9 +148,9 @@ def _linearise(
     sizes = abs(slopes[:, :, :d]) + h * abs(scheme.a_hat).max() * abs(slopes[:, :, d:])
     by_q, by_own_v = np.split(sizes.max(axis=1), 2, axis=-1)
     sensitivity = np.concatenate([by_own_v + h[..., 0] * by_q, by_q], axis=-1)
-    # The inverse spreads the rounding of each equation's rounding over all the others.
+    # The inverse spreads the rounding of each equation over all the others.
     sensitivity += ROUNDING * sensitivity.max(axis=1, keepdims=True)
-    return np.linalg.inv(jacobian), orientation, sensitivity
+    return Slopes(np.linalg.inv(jacobian), orientation, sensitivity)
 
 
 def _times(matrices: np.ndarray, stages: np.ndarray) -> np.ndarray:

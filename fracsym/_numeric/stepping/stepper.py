@@ -34,8 +34,8 @@ _NOT_FINITE = (
 class State(NamedTuple):
     """All that a run needs to go on from a node.
 
-    q, p and a guess v of the velocity are (d,), and the Caputo terms (m,). `past` is the changing
-    part of `loop.Memory`, and then the mean of D^γ u over the last step.
+    q, p and a guess v of the velocity are (d,), and the Caputo terms (m,). `past` holds the modes,
+    the last u, what they add to the next step's inputs, and the mean of D^γ u over the last step.
     """
 
     node: int
@@ -85,12 +85,13 @@ class Stepper:
         self.maps, self.work = _maps(motion), loop.table(s, d)
         self.work.state[:] = state.q, state.p
         self.guess, self.caputo, self.largest_momentum = state.v, state.caputo, abs(state.p)
-        *changing, self.last_mean = (array.copy() for array in state.past)
+        modes, previous, self.recalled, self.last_mean = map(np.copy, state.past)
         self.memory = loop.Memory(
             equations.kernel.input_coordinates[: len(history.orders)].copy(),
             *(history.start_velocity, history.lead, history.lag, history.losses, history.weights),
-            *changing,
+            *(modes, previous),
         )
+        self.prediction = np.tile(state.v, (s, 1))
         self.linear: loop.Linearisation | None = None
         mass = equations.mass(state.q, state.v, motion.grid.times(np.array(state.node)))
         self.orientation = np.linalg.slogdet(mass)[0] ** s
@@ -118,6 +119,7 @@ class Stepper:
         self.split_lagrangians: dict[int, float] = {}
         self.residual, self.iterations = 0.0, 0
         n, failure = self._take(count)
+        self.recalled = self.inputs[-1, : len(self.recalled)]
 
         v, forces = self.records[:n, :s], self.records[:n, s + 3 : 2 * s + 3]
         q, p = np.concatenate([self.records[:n, s : s + 2], [self.work.state]]).swapaxes(0, 1)
@@ -140,7 +142,7 @@ class Stepper:
         return Stretch(start, *ends, self.residual, self.iterations, failure)
 
     def _state(self) -> State:
-        past = (self.memory.modes, self.memory.previous, self.memory.recalled, self.last_mean)
+        past = (self.memory.modes, self.memory.previous, self.recalled, self.last_mean)
         q, p = self.work.state.copy()
         return State(self.node, q, p, self.guess, self.caputo, tuple(map(np.copy, past)))
 
@@ -163,17 +165,42 @@ class Stepper:
         n = 0
         while n < count:
             stop = split[np.searchsorted(split, n)]
-            if self.linear is not None and n < stop:
-                n = self._run(n, stop, solved=False)
-                if n == count:
-                    break
-            if self.linear is None or n == stop:  # Otherwise the loop has begun this step.
-                self.inputs[n, : len(self.last_mean)] += self.memory.recalled
+            n = self._easy_steps(n, stop)
+            if n == count:
+                break
             failure = self._split_step(n, breaks) if n == stop else self._hard_step(n)
             if failure:
                 return n, failure
             n = self._run(n, n + 1, solved=True)
         return count, None
+
+    def _easy_steps(self, n: int, stop: int) -> int:
+        """Run the loop from step n, up to a step that even its own slopes do not solve."""
+        equations, scheme = self.motion.equations, self.motion.scheme
+        if self.linear is not None:
+            n = self._run(n, stop, solved=False)
+        while n < stop:
+            self.work.velocities[:] = self.prediction
+            slopes = newton.linearise(equations, scheme, self._step(n), self.prediction[None])
+            if not self._adopt(slopes) or (reached := self._run(n, stop, solved=False)) == n:
+                break
+            n = reached
+        return n
+
+    def _adopt(self, slopes: newton.Slopes) -> bool:
+        """Give the loop these slopes, unless they belong to a spurious root."""
+        # The root that short steps lead to keeps the sign of their Jacobian's determinant.
+        if slopes.orientation[0] != self.orientation:
+            return False
+        inverse, sensitivity = map(np.ascontiguousarray, (slopes.inverse[0], slopes.sensitivity[0]))
+        reach = np.concatenate([abs(self.work.velocities).max(axis=0), abs(self.work.state[0])])
+        self.linear = loop.Linearisation(inverse, sensitivity, _NOISE_GROWTH * sensitivity @ reach)
+        return True
+
+    def _step(self, n: int) -> newton.Steps:
+        q, p = self.work.state[:, None]
+        h = np.full(1, self.motion.grid.h)
+        return newton.Steps(q, p, self.inputs[n, None], h, self.times[n, None])
 
     def _run(self, first: int, stop: int, *, solved: bool) -> int:
         s, d = self.work.velocities.shape
@@ -186,32 +213,30 @@ class Stepper:
         self.residual = max(self.residual, residual)
         if reached > first:
             self.guess = self.motion.scheme.b @ self.records[reached - 1, :s]
+            self.prediction = self.maps.prediction @ self.records[reached - 1]
             largest = abs(self.records[first:reached, s + 1]).max(axis=0)
             self.largest_momentum = np.maximum(self.largest_momentum, largest)
         return reached
 
     def _hard_step(self, n: int) -> str | None:
-        """Solve step n into `work` by Newton's method, and keep its Jacobian for the loop."""
-        motion, (q, p) = self.motion, self.work.state[:, None]
-        steps = newton.Steps(q, p, self.inputs[n, None], np.r_[motion.grid.h], self.times[n, None])
+        """Solve step n into `work` by Newton's method, and keep its slopes for the loop."""
+        motion, step = self.motion, self._step(n)
         # In a stiff problem the last velocity can lead far astray, and staying put cannot.
-        for guess in (self.guess[None], np.zeros_like(q)):
+        for guess in (self.guess[None], np.zeros_like(step.q)):
             stages = newton.solve(
-                motion.equations, motion.scheme, steps, guess, self.largest_momentum
+                motion.equations, motion.scheme, step, guess, self.largest_momentum
             )
             self.iterations += stages.iterations
-            # The root that short steps lead to keeps the sign of their Jacobian's determinant.
-            if stages.solved[0] and stages.orientation[0] == self.orientation:
-                break
-        else:
-            return hazards.RUNAWAY if stages.solved[0] else self._unsolved(stages.forces)
-        self.work.rows[len(stages.v[0]) + 2 :] = 0  # The loop may have left NaN here.
-        self.work.velocities[:], self.work.forces[:] = stages.v[0], stages.forces[0]
-        noise = stages.sensitivity[0] @ np.r_[abs(stages.v[0]).max(axis=0), abs(q[0])]
-        inverse, sensitivity = map(np.ascontiguousarray, (stages.inverse[0], stages.sensitivity[0]))
-        self.linear = loop.Linearisation(inverse, sensitivity, _NOISE_GROWTH * noise)
-        self.residual = max(self.residual, stages.residual[0])
-        return None
+            self._fill(stages.v[0], stages.forces[0])
+            if stages.solved[0] and self._adopt(stages.slopes):
+                self.residual = max(self.residual, stages.residual[0])
+                return None
+        return hazards.RUNAWAY if stages.solved[0] else self._unsolved(stages.forces)
+
+    def _fill(self, v: np.ndarray, forces: np.ndarray) -> None:
+        work = self.work
+        work.velocities[:], work.forces[:] = v, forces
+        work.momenta[:] = work.noise[:] = 0  # The loop may have left NaN there.
 
     def _split_step(self, n: int, breaks: np.ndarray) -> str | None:
         """Take step n in pieces, and put their means into `work`."""
@@ -221,7 +246,7 @@ class Stepper:
         means = self.motion.cross(q, p, self.guess[None], self.inputs[n, None], *ends, breaks)
         if np.isnan(means.velocity).any():
             return self._unsolved(means.largest_force)
-        self.work.velocities[:], self.work.forces[:] = means.velocity, means.force
+        self._fill(means.velocity, means.force)
         self.split_lagrangians[n], self.seen[n] = means.lagrangian[0], means.largest_force[0]
         return None
 
@@ -231,12 +256,13 @@ class Stepper:
         return _UNSOLVED + _JUMP * self.motion.equations.kernel.may_jump
 
     def _inputs(self, elapsed: np.ndarray) -> np.ndarray:
-        """The part of each step's inputs that owes nothing to the path, (steps, e)."""
+        """What is known so far of each step's inputs, and a row for the next step: (n + 1, e)."""
         equations, history = self.motion.equations, self.motion.history
-        inputs, m = np.zeros((len(elapsed) - 1, len(equations.gains))), len(history.orders)
-        inputs[:, :m] = history.mean_start_term(elapsed) - history.lead * history.start_velocity
+        inputs, m = np.zeros((len(elapsed), len(equations.gains))), len(history.orders)
+        inputs[:-1, :m] = history.mean_start_term(elapsed) - history.lead * history.start_velocity
+        inputs[0, :m] += self.recalled
         if history.fractional and self.motion.scheme.order == 2:
-            inputs[:, m:] = timetable.drive_corrections(equations, self.nodes, self.node == 0)
+            inputs[:-1, m:] = timetable.drive_corrections(equations, self.nodes, self.node == 0)
         return inputs
 
     def _caputo(self, v: np.ndarray, elapsed: np.ndarray) -> np.ndarray:

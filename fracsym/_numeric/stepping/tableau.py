@@ -18,6 +18,8 @@ class Tableau:
         Q_i = q + h Σ a_ij V_j,      ∂L/∂v(Q_i, V_i) = p + h Σ â_ij F_j,
 
     and the step ends at q + h Σ b_i V_i and p + h Σ b_i F_i. `b` and `c` are (s,).
+    `basis` holds the coefficients of the Lagrange polynomials on c, one in each column, and
+    `integrals` those of their integrals.
     """
 
     order: int
@@ -25,6 +27,8 @@ class Tableau:
     c: np.ndarray
     a: np.ndarray
     a_hat: np.ndarray
+    basis: np.ndarray
+    integrals: np.ndarray
 
     @property
     def stages(self) -> int:
@@ -37,11 +41,11 @@ class Tableau:
 
     def velocity_weights(self, fractions: np.ndarray) -> np.ndarray:
         """The weights (..., s) on V that give the velocity at these fractions of a step."""
-        return np.moveaxis(polynomial.polyval(fractions, _basis(self.c)), 0, -1)
+        return polynomial.polyvander(fractions, self.stages - 1) @ self.basis
 
     def position_weights(self, fractions: np.ndarray) -> np.ndarray:
         """The weights (..., s) on h V that give the distance covered by then."""
-        return np.moveaxis(polynomial.polyval(fractions, polynomial.polyint(_basis(self.c))), 0, -1)
+        return polynomial.polyvander(fractions, self.stages) @ self.integrals
 
 
 @cache
@@ -52,11 +56,8 @@ def tableau(order: int, placement: float = 1.0) -> Tableau:
     else:
         points, weights = legendre.leggauss(order // 2)
         b, c = weights / 2, (points + 1) / 2
-    a = polynomial.polyval(c, polynomial.polyint(_basis(c))).T
+    basis = np.linalg.inv(polynomial.polyvander(c, len(c) - 1))
+    integrals = polynomial.polyint(basis)
+    a = polynomial.polyvander(c, len(c)) @ integrals
     # b_i â_ij + b_j a_ji = b_i b_j is what makes the step symplectic.
-    return Tableau(order, b, c, a, b * (1 - a.T / b[:, None]))
-
-
-def _basis(points: np.ndarray) -> np.ndarray:
-    """The coefficients of the Lagrange polynomials, one in each column."""
-    return np.linalg.inv(polynomial.polyvander(points, len(points) - 1))
+    return Tableau(order, b, c, a, b * (1 - a.T / b[:, None]), basis, integrals)

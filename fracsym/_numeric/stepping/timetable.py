@@ -51,7 +51,7 @@ def breaks(equations: Equations, starts: np.ndarray, ends: np.ndarray) -> np.nda
         cuts = {
             row: root
             for row, column in zip(rows, columns, strict=True)
-            for root in inside(starts[row], ends[row], column)
+            for root in inside(starts[row], ends[row], int(column))
         }
         found += cuts.values()
         cut, roots = list(cuts), list(cuts.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +55,11 @@ def run(
     After a failure the nodes end with the last one reached. `advance` hears of the steps taken.
     """
     m, d = len(motion.history.orders), len(start.q)
-    kept = Nodes(wanted.copy(), *np.empty((3, len(wanted), d)), np.zeros((len(wanted), m)))
-    kept.q[0], kept.p[0], kept.v[0] = start.q, start.p, start.v
-    count, restarts, action, residual, iterations, failure = 1, [], 0.0, 0.0, 0, None
+    q, p, v = np.empty((3, len(wanted), d))
+    kept = Nodes(wanted.copy(), q, p, v, np.zeros((len(wanted), m)))
+    q[0], p[0], v[0] = start.q, start.p, start.v
+    restarts: list[State] = []
+    count, action, residual, iterations, failure = 1, 0.0, 0.0, 0, None
     with np.errstate(all="ignore"):
         stepper = Stepper(motion, start, int(wanted[-1]))
         for stretch in stepper:
@@ -113,7 +116,7 @@ class Trajectory:
         memory = ", with convolution quadrature" * self.motion.history.fractional
         return self.motion.scheme.name + memory
 
-    @property
+    @cached_property
     def t(self) -> np.ndarray:
         return self.motion.grid.times(self.nodes.numbers)
 
@@ -168,8 +171,8 @@ class Trajectory:
         with np.errstate(all="ignore"):
             breaks = motion.breaks(motion.grid.times(cells), motion.grid.times(cells + 1))
             for part in equations.batches(len(times), motion.scheme.stages**2):
-                arrays = (x[part] for x in (nodes.q, nodes.p, nodes.v, known, starts, times))
-                means = motion.cross(*arrays, breaks=breaks)
+                state = nodes.q[part], nodes.p[part], nodes.v[part], known[part]
+                means = motion.cross(*state, starts[part], times[part], breaks)
                 q[part] += (times - starts)[part, None] * means.velocity
         return q
 
