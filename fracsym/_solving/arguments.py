@@ -118,6 +118,7 @@ def by_coordinate(values: Mapping[Any, Any], variables: Variables, role: str) ->
     for i, coordinate in enumerate(variables.coordinates):
         if i not in entries:
             raise ProblemError(
-                f"{role} has no entry for {coordinate}. Give its value, or None for a free end."
+                f"{role} has no entry for {coordinate}. Give one for every coordinate; in a "
+                "boundary value problem, None leaves an end free."
             )
     return [entries[i] for i in range(len(entries))]

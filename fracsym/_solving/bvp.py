@@ -170,8 +170,9 @@ class _Job:
                 if np.ndim(point.slots[i])
             ]
             return (
-                f"L or its derivative is not finite at t = {t[k]:.6g}, where {', '.join(state[:12])}. "
-                "Check the boundary values and the parameters, or pass a guess= inside L's domain."
+                f"L or its derivative is not finite at t = {t[k]:.6g}, where "
+                f"{', '.join(state[:12])}. Check the boundary values and the parameters, or pass a "
+                "guess= inside L's domain."
             )
         kinks = ", ".join(f"{variables.public(kink)} = 0" for kink in self.model.kinks[:4])
         return (
@@ -183,7 +184,7 @@ class _Job:
                 if kinks
                 else ""
             )
-            + "The problem may have none; otherwise pass a guess=, or approach it with solver.sweep."
+            + "The problem may have none; otherwise pass a guess=, or approach it by solver.sweep."
         )
 
     def _breaks(self) -> np.ndarray:
@@ -223,6 +224,13 @@ def _check_determined(model: Model, problem: Problem) -> None:
                 f"Both ends of {q} are free and L holds only its derivative, so adding a constant "
                 f"to {q} changes nothing. Fix its start or its end."
             )
+        if [slot.order for slot in own] == [1]:
+            k = integrand.slots.index(own[0])
+            if all(set(pair) == {i, k} for pair in integrand.pairs if k in pair):
+                raise ProblemError(
+                    f"The terms of L in the velocity of {q} are a total derivative, so its "
+                    f"equation does not determine {q} from boundary values. Add a kinetic energy."
+                )
         if not own and integrand.placement == 0.5:
             raise ProblemError(
                 f"L holds no derivative of {q}, and both left and right ones of other coordinates. "

@@ -113,6 +113,19 @@ def test_a_symmetric_problem_drifts_on_a_curve_that_is_no_solution(other):
     assert rotation.along(solve(other)).drift > 0.05
 
 
+def test_on_a_mesh_the_charge_of_no_solution_is_the_limit_of_the_grids():
+    rotation, other = fs.noether(oscillator(**CAPUTO), TURN), oscillator(2, **CAPUTO)
+    mesh, grid = (rotation.along(solve(other, **s)) for s in ({"tol": 1e-6}, {"steps": 100_000}))
+    assert mesh.drift > 1
+    inner = (mesh.t > 0.05) & (mesh.t < 0.95)
+    expected = np.interp(mesh.t[inner], grid.t, grid.values)
+    np.testing.assert_allclose(mesh.values[inner], expected, atol=5e-3)
+    loaded = fs.generate(line(u**2 / 2 - x, **CAPUTO)).solve_bvp((0, 1), 0, 1)
+    momentum = fs.noether(line(u**2 / 2, **CAPUTO), SHIFT).along(loaded)
+    lost, inner = momentum.values[0] - momentum.values, momentum.t < 0.9999
+    np.testing.assert_allclose(lost[inner], momentum.t[inner], atol=1e-7)
+
+
 def test_fractional_momentum_is_twice_the_action():
     caputo, riemann = (line(u**2 / 2, **options) for options in (CAPUTO, RIEMANN))
     sol = fs.generate(caputo).solve_bvp((0, 1), 0, 1, steps=100)

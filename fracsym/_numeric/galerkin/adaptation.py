@@ -12,14 +12,14 @@ import numpy as np
 from fracsym._numeric import memory
 from fracsym._numeric.galerkin import refinement
 from fracsym._numeric.galerkin.errors import Errors
-from fracsym._numeric.galerkin.grid import MeshGrid
+from fracsym._numeric.galerkin.grid import MOST_CLASSICAL_NODES, MOST_FRACTIONAL_NODES, MeshGrid
 from fracsym._numeric.galerkin.mesh import Mesh
 from fracsym._numeric.galerkin.path import MeshPath
 from fracsym._numeric.grunwald.grid import UniformGrid
 from fracsym._numeric.variational import linear
 from fracsym._numeric.variational.action import Action, Point
 from fracsym._numeric.variational.frame import Ends
-from fracsym._numeric.variational.newton import Effort, Iterate
+from fracsym._numeric.variational.newton import TOLERANCE, Effort, Iterate
 from fracsym._numeric.variational.problem import Problem
 from fracsym._numeric.variational.search import Curve, Guess, improve, search
 
@@ -32,8 +32,6 @@ _SKETCH = 1e-3
 _NOISE = 3e-14
 _ROUNDS = 80
 _STAGNATION = "finer meshes do no better, because of rounding or a nearly singular problem"
-# A fractional integral is a dense matrix; one of order 1 is not.
-MOST_FRACTIONAL_NODES, MOST_CLASSICAL_NODES = 8000, 400_000
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,8 @@ class _Adaptation:
                     outcome, shortfall=f"a mesh of {finer.count.sum()} nodes is too large"
                 )
             before = errors
-            outcome, errors = self._judge(self._carry(outcome.iterate.point, before, finer))
+            tolerance = TOLERANCE if checking else _tolerance(accuracy)
+            outcome, errors = self._judge(self._carry(before, finer, tolerance))
             if checking and errors is not None:
                 outcome = self._compare(outcome, before, errors)
                 if outcome.relative <= self.tol:
@@ -154,15 +153,16 @@ class _Adaptation:
             rows = uniform.encode(curve(np.linspace(0, 1, uniform.steps + 1)), action.space.tops)
             return np.array([np.r_[r[0], np.interp(action.grid.t, middles, r[1:])] for r in rows])
 
-        return search(action, self.problem, guess, encode, self.effort)
+        return search(action, self.problem, guess, encode, self.effort, _tolerance(self.sketch))
 
-    def _carry(self, point: Point, errors: Errors, mesh: Mesh) -> Iterate:
+    def _carry(self, errors: Errors, mesh: Mesh, tolerance: float) -> Iterate:
         """Solve on a finer mesh, from the same curve."""
+        point = errors.frame.point
         action = Action(self.problem.integrand, MeshGrid(mesh))
         rows = np.hstack([point.rows[:, :1], errors.mesh.at_nodes_of(errors.derivatives, mesh)])
         ends = Ends(action, self.problem)
         vector = ends.impose(np.concatenate([rows.ravel(), point.multipliers]))
-        return improve(Point(action, vector), ends, self.effort)
+        return improve(Point(action, vector), ends, self.effort, tolerance)
 
     def _fits(self, mesh: Mesh) -> bool:
         integrand, n = self.problem.integrand, int(mesh.count.sum())
@@ -179,6 +179,11 @@ class _Adaptation:
             f"q behaves like distance^{self.powers.min():.3g} at an end, which floating point "
             "cannot resolve any further"
         )
+
+
+def _tolerance(accuracy: float) -> float:
+    """For Newton's method on a mesh that is not the last. The final check sees what it leaves."""
+    return max(1e-2 * accuracy, TOLERANCE)
 
 
 def _pieces(curve: Curve) -> int:

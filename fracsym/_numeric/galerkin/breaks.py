@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fracsym._numeric.galerkin.errors import SAMPLES
+from fracsym._numeric.switches import bracket
 from fracsym._numeric.variational.problem import Span
 
 # Enough to close any bracket down to neighbouring floats, unless it holds 0.
@@ -26,11 +27,11 @@ def find(switches: Callable[[np.ndarray], np.ndarray], span: Span) -> np.ndarray
 
 
 def _roots(switches: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
-    positive = switches(times) > 0
-    which, k = np.nonzero(positive[:, 1:] != positive[:, :-1])
-    low, high, own = times[k], times[k + 1], (which, np.arange(len(k)))
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        before = (switches(middle)[own] > 0) == positive[which, k]
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    def sides(points: np.ndarray) -> np.ndarray:
+        return switches(points[:, 0]).T > 0
+
+    points = times[:, None]
+    k, which = np.nonzero(np.diff(sides(points), axis=0))
+    low, high = (x[:, 0] for x in bracket(sides, points[k], points[k + 1], which, _BISECTIONS))
+    own = which, np.arange(len(k))
     return np.sort(np.where(abs(switches(low)[own]) <= abs(switches(high)[own]), low, high))

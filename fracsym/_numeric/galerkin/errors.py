@@ -76,7 +76,7 @@ class Errors:
 
         count = len(integrand.slots)
         true = integrand.evaluate(
-            sampled(point.slots[:count]),
+            list(sampled(point.slots[:count])),
             mesh.inner_times(half, offsets),
             point.multipliers.tolist(),
         )
@@ -115,7 +115,7 @@ class Errors:
         return found
 
     def _decay(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The larger of the last two coefficients, since every other one may vanish, and the rate."""
+        """The larger of the last two coefficients, as every other may vanish, and the rate."""
         elements, last = np.arange(len(sizes)), self.mesh.count - 2
         pairs = np.maximum(sizes[:, :-1], sizes[:, 1:])
         tail, middle = pairs[elements, last], pairs[elements, last // 2]

@@ -11,6 +11,9 @@ from fracsym._numeric.galerkin.mesh import Mesh
 from fracsym._numeric.variational.grid import IDENTITY, Operator, dense
 from fracsym._slot import Side
 
+# A fractional integral is a dense matrix; one of order 1 is not.
+MOST_FRACTIONAL_NODES, MOST_CLASSICAL_NODES = 8000, 400_000
+
 
 class MeshGrid:
     def __init__(self, mesh: Mesh) -> None:
@@ -29,6 +32,18 @@ class MeshGrid:
         return Operator(lambda x: left.transposed(x * w) / w, lambda y: left.apply(y / w) * w)
 
     value = integral
+
+    def derivative(self, order: float, side: Side, values: np.ndarray) -> np.ndarray:
+        """The x, (n,), whose `integral` is `values`, element by element from the end remembered."""
+        if 0 < order < 1:
+            matrix = self._matrix_and_row(order, side)[0]
+        else:
+            matrix = self.integral(order, side).apply(np.eye(len(values)))
+        x, stops = np.zeros_like(values), np.cumsum(self.mesh.count)
+        parts = [slice(stop - p, stop) for stop, p in zip(stops, self.mesh.count, strict=True)]
+        for part in parts if side == "left" else parts[::-1]:
+            x[part] = np.linalg.solve(matrix[part, part].T, values[part] - x @ matrix[:, part])
+        return x
 
     def far_row(self, order: float, side: Side) -> np.ndarray:
         if order == 1:
@@ -59,7 +74,7 @@ class MeshGrid:
 
     @cached_property
     def _hats_and_bubbles(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """On an element with p nodes: a falling hat, the integrals of P_1..P_(p−1), a rising hat."""
+        """On each element: a falling hat, the integrals of P_1..P_(p−1), a rising hat."""
         mesh, most = self.mesh, self.mesh.mask.shape[1]
         elements = np.arange(len(mesh.count))
         slopes = np.zeros((len(elements), most, most + 1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import legval
+from numpy.polynomial.legendre import legder, legval
 
 from fracsym._numeric.galerkin.legendre import tables
 
@@ -82,8 +82,12 @@ class Mesh:
 
     def table(self, by_count: np.ndarray) -> np.ndarray:
         """A table of the reference element, for each element, with no more padding than needed."""
-        used = slice(self.mask.shape[1])
-        return by_count[(self.count, *[used] * (by_count.ndim - 1))]
+        most = self.mask.shape[1]
+        return (
+            by_count[self.count, :most]
+            if by_count.ndim == 2
+            else by_count[self.count, :most, :most]
+        )
 
     def times(self, half: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         return self.breaks[(half + 1) // 2] + self.length * offsets
@@ -130,6 +134,13 @@ class Mesh:
             part = slice(start, start + step)
             values[:, part] = legval(x[part], by_degree[:, :, e[part]], tensor=False)
         return values
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """The derivative, within each element, of the polynomials through values at the nodes."""
+        lowered = legder(self.coefficients(values), axis=2) * (2 / self.width[:, None])
+        return np.einsum("eim,kem->kei", self.table(tables().synthesis)[..., :-1], lowered)[
+            :, self.mask
+        ]
 
     def at_nodes_of(self, coefficients: np.ndarray, other: "Mesh") -> np.ndarray:
         return self.evaluate(coefficients, other.half[other.element], other.offsets)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import special
 
 from fracsym._errors import ProblemError
-from fracsym._numeric.galerkin.grid import MeshGrid
+from fracsym._numeric.galerkin import refinement
+from fracsym._numeric.galerkin.grid import MOST_FRACTIONAL_NODES, MeshGrid
 from fracsym._numeric.galerkin.mesh import Mesh
 from fracsym._numeric.path import Flux, Generator, Gradient
 from fracsym._numeric.variational.action import Point
 from fracsym._numeric.variational.problem import Problem
-from fracsym._numeric.variational.space import Space
+from fracsym._numeric.variational.space import Map, Space
 from fracsym._slot import Slot
 
 # `t` has at least this many points to the span, so that it plots well. It skips narrower elements.
@@ -44,7 +45,9 @@ class MeshPath:
             point.slots[i] if i in space.maps else _values(space.grid, tops, rows, i)
             for i in range(len(tops))
         ]
-        coefficients = mesh.coefficients(np.array(q))
+        # A large constant would leak rounding into every coefficient.
+        coefficients = mesh.coefficients(np.array(q) - rows[:, :1])
+        coefficients[:, :, 0] += rows[:, :1]
         ends = np.column_stack([rows[:, 0], (space.far_rows * rows).sum(axis=1)])
         for i, top in enumerate(tops):
             if top.order == 0:
@@ -80,65 +83,65 @@ class MeshPath:
         return q
 
     def slot_values(self, slots: Sequence[Slot[float]]) -> list[np.ndarray]:
-        grid = MeshGrid(self.mesh)
-        return [
-            self.q[slot.coordinate] if slot.kind == "value" else self._derivative(grid, slot)
-            for slot in slots
-        ]
+        with np.errstate(under="ignore"):
+            return [
+                self.q[s.coordinate] if s.kind == "value" else self._derivative(s) for s in slots
+            ]
 
     def flux(self, slots: Sequence[Slot[float]], gradient: Gradient, generator: Generator) -> Flux:
-        """C(τ) = μ·ζ(b) − ∫_τ^b Σᵢ Lᵢ Aᵢζ dt, at the edges of the elements.
+        """The charge at the inner times of `t`: C(τ) = C(a) + ∫_a^τ (defect − ξ·E) dt.
 
-        Here μ is the reaction at the far end, and ζ is ξ with its highest derivative cut off after
-        τ. From one edge to the next, C gains the defect less the work of the residual on that
-        derivative, so it is constant only if the curve is a solution and ξ a symmetry.
+        E is the left side of the Euler-Lagrange equation, so C is constant only if the curve is a
+        solution and ξ a symmetry. Less the far end's reaction, the action's gradient by the highest
+        derivative is a function r, and E = ∓dF/dt with F = I^(1−α) r from the far end.
         """
-        mesh, grid, d = self.mesh, MeshGrid(self.mesh), len(self.tops)
         for slot in slots:
             self._check(slot)
-        space = Space(grid, self.tops, slots)
+        mesh, grid, tops = self.mesh, MeshGrid(self.mesh), self.tops
+        space = Space(grid, tops, slots)
         partials = list(gradient(space(self.rows), grid.t))
         pulled = np.zeros(space.shape)
         space.add_adjoint(partials, pulled)
-        rows = space.far_rows
-        shapes = rows[:, 1:] / grid.weights
-        reactions = (pulled[:, 1:] * shapes).sum(axis=1) / (rows[:, 1:] * shapes).sum(axis=1)
-        residual = pulled - (reactions * self.held)[:, None] * rows
-
-        q = np.array([_values(grid, self.tops, self.rows, i) for i in range(d)])
+        q = [_values(grid, tops, self.rows, i) for i in range(len(tops))]
         times = np.r_[mesh.breaks[0], grid.t, mesh.breaks[-1]]
-        moved = self._encode(grid, generator(np.c_[self.ends[:, 0], q, self.ends[:, 1]], times))
+        xi = generator(np.column_stack([self.ends[:, 0], q, self.ends[:, 1]]), times)
+
+        moved, forces, first = np.empty(space.shape), np.empty_like(q), 0.0
+        for i, top in enumerate(tops):
+            left = top.side == "left"
+            moved[i, 0] = xi[i, 0 if left else -1]
+            moved[i, 1:] = grid.derivative(top.order, top.side, xi[i, 1:-1] - moved[i, 0])
+            row = space.far_rows[i, 1:]
+            shape = row / grid.weights
+            reaction = self.held[i] * (pulled[i, 1:] @ shape) / (row @ shape)
+            r = pulled[[i], 1:] / grid.weights - reaction * shape
+            far = grid.integral(1 - top.order, "right" if left else "left")
+            forces[i] = far.apply(r if left else -r)[0]
+            first -= xi[i, 0] * (pulled[i, 0] - reaction if left else reaction)
         defect = sum(slot * partial for slot, partial in zip(space(moved), partials, strict=True))
-        work = moved * residual
-        gains = np.bincount(mesh.element, grid.weights * defect - work[:, 1:].sum(axis=0))
-        # A left-sided coordinate has its anchor's work before all elements, and the flux at a is
-        # minus the work at a: that of a right-sided one's reaction.
-        left = np.array([top.side == "left" for top in self.tops])
-        first = np.where(left, work[:, 0], reactions * self.held * (rows * moved).sum(axis=1))
-        values = mesh.length * (np.r_[0, np.cumsum(gains)] - first.sum())
-        t, kept = np.unique(np.r_[mesh.times(mesh.half, mesh.low), times[-1]], return_index=True)
-        return Flux(t, values[kept], None)
+        rate = defect - (forces * mesh.slopes(xi[:, 1:-1])).sum(axis=0)
+        charge = (
+            first + grid.integral(1, "left").apply(rate[None]) + (forces * xi[:, 1:-1]).sum(axis=0)
+        )
+        t = self.t[1:-1]
+        return Flux(
+            t, mesh.length * mesh.evaluate(mesh.coefficients(charge), *mesh.positions(t))[0], None
+        )
 
-    def _encode(self, grid: MeshGrid, values: np.ndarray) -> np.ndarray:
-        """The rows of u for a function given at a, at the nodes and at b: (d, n + 2)."""
-        rows = np.empty_like(self.rows)
-        n = len(grid.t)
-        for top in {replace(top, coordinate=0, kind="caputo") for top in self.tops}:
-            same = [
-                i for i, t in enumerate(self.tops) if (t.order, t.side) == (top.order, top.side)
-            ]
-            rows[same, 0] = values[same, 0 if top.side == "left" else -1]
-            rest = values[same, 1:-1] - rows[same, :1]
-            rows[same, 1:] = _undo(
-                grid.value(top.order, top.side).apply(np.eye(n)), rest, grid.mesh, top
-            )
-        return rows
-
-    def _derivative(self, grid: MeshGrid, slot: Slot[float]) -> np.ndarray:
+    def _derivative(self, slot: Slot[float]) -> np.ndarray:
         self._check(slot)
         mesh, top = self.mesh, self.tops[slot.coordinate]
-        (at_nodes,) = Space(grid, self.tops, [replace(slot, kind="caputo")])(self.rows)
-        values = mesh.evaluate(mesh.coefficients(at_nodes[None]), *mesh.positions(self.t))[0]
+        row = self.rows[[slot.coordinate]]
+        if slot.order < top.order:  # It has singularities that the mesh was not made for.
+            mesh = refinement.layered(self.mesh)
+            if mesh.count.sum() > MOST_FRACTIONAL_NODES:
+                raise ProblemError(
+                    "This tol= solution has too many elements to take a further fractional "
+                    "derivative of it. Solve with steps=."
+                )
+            row = np.c_[row[:, 0], self.mesh.at_nodes_of(self.mesh.coefficients(row[:, 1:]), mesh)]
+        at_nodes = Map(MeshGrid(mesh), top, replace(slot, kind="caputo"))(row)
+        values = mesh.evaluate(mesh.coefficients(at_nodes), *mesh.positions(self.t))[0]
         near, far = (0, -1) if slot.side == "left" else (-1, 0)
         if slot.order < top.order:
             values[near] = 0
@@ -163,13 +166,3 @@ class MeshPath:
 
 def _values(grid: MeshGrid, tops: Sequence[Slot[float]], rows: np.ndarray, i: int) -> np.ndarray:
     return rows[i, 0] + grid.value(tops[i].order, tops[i].side).apply(rows[[i], 1:])[0]
-
-
-def _undo(matrix: np.ndarray, images: np.ndarray, mesh: Mesh, top: Slot[float]) -> np.ndarray:
-    """Solve x @ matrix = images, element by element, away from the end that `top` remembers."""
-    x, stops = np.zeros_like(images), np.cumsum(mesh.count)
-    parts = [slice(stop - p, stop) for stop, p in zip(stops, mesh.count, strict=True)]
-    for part in parts if top.side == "left" else parts[::-1]:
-        rest = images[:, part] - x @ matrix[:, part]
-        x[:, part] = np.linalg.solve(matrix[part, part].T, rest.T).T
-    return x

@@ -97,5 +97,12 @@ def enriched(mesh: Mesh) -> Mesh:
     return mesh.split(count, np.where(tips, _layers(deeper), 0), full)
 
 
+def layered(mesh: Mesh) -> Mesh:
+    """A mesh that holds any power of the distance from a break, wherever a float can tell it."""
+    layers = np.where(mesh.touches, _layers(1e-13 / mesh.width), 0)
+    mesh = mesh.split(mesh.count, layers, np.zeros_like(mesh.touches))
+    return replace(mesh, count=np.maximum(mesh.count, np.where(mesh.width > 1e-13, 20, 0)))
+
+
 def _layers(shrinkage: np.ndarray) -> np.ndarray:
     return np.ceil(np.log(np.minimum(shrinkage, 1)) / np.log(RATIO)).astype(int)

@@ -1,1 +1,1 @@
-"""The scheme of Bourdin, Cresson, Greff and Inizan: Grünwald-Letnikov differences, uniform steps."""
+"""The scheme of Bourdin, Cresson, Greff and Inizan: Grünwald-Letnikov differences."""

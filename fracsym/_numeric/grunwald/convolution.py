@@ -1,5 +1,6 @@
 """The Grünwald-Letnikov weights, and causal convolution in O(N log N)."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,13 +9,16 @@ from scipy import fft
 from fracsym._numeric.variational.grid import Operator
 
 _BLOCK = 256
+# From this length a single transform no longer fits the cache.
+_LONG = 20_000
 
 
 def weights(order: float, count: int) -> np.ndarray:
     """The first coefficients of (1 − z)^order, the paper's α_r, for −1 ≤ order < 1."""
     # A running product would gather a rounding error for each factor.
-    logarithms = np.log1p(-(order + 1) / np.arange(2, max(count, 2)))
-    return np.r_[1, -order, -order * np.exp(running_sum(logarithms))][:count]
+    logarithms = np.log1p(-(order + 1) / np.arange(3, max(count, 3)))
+    third = -order * (1 - order) / 2
+    return np.concatenate([[1, -order, third], third * np.exp(running_sum(logarithms))])[:count]
 
 
 def running_sum(x: np.ndarray) -> np.ndarray:
@@ -31,17 +35,62 @@ def running_sum(x: np.ndarray) -> np.ndarray:
 
 
 def convolution(kernel: np.ndarray) -> Operator:
-    """y_k = Σ_r kernel_r x_(k−r), for x as long as the kernel."""
+    """y_k = Σ_r kernel_r x_(k−r), for x as long as the kernel.
+
+    Both are padded to at least 2n − 1 entries: any shorter, and the sum would wrap around.
+    """
     n = len(kernel)
-    size = fft.next_fast_len(2 * n - 1, real=True)  # Any shorter, and it would wrap around.
-    spectrum = fft.rfft(kernel, size)
+    transform = _Transform(n) if n < _LONG else _FoldedTransform(n)
+    spectrum = transform.forward(kernel)
 
     def apply(x: np.ndarray) -> np.ndarray:
-        product = fft.rfft(x, size)
+        product = transform.forward(x)
         product *= spectrum
-        return fft.irfft(product, size, overwrite_x=True)[..., :n]
+        return transform.inverse(product)[..., :n]
 
     return _causal(apply)
+
+
+class _Transform:
+    def __init__(self, n: int) -> None:
+        self.size = fft.next_fast_len(2 * n - 1, real=True)
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return fft.rfft(_padded(x, self.size))
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        return fft.irfft(spectrum, self.size)
+
+
+class _FoldedTransform:
+    """The same transform on a signal folded into a matrix: down the columns, then along the rows.
+
+    Short transforms stay in the cache and run side by side, which halves the time. The order of
+    the frequencies comes out shuffled, and a convolution does not mind.
+    """
+
+    def __init__(self, n: int) -> None:
+        self.columns = fft.next_fast_len(4 * math.isqrt(n))
+        self.rows = fft.next_fast_len(2 * -(-n // self.columns), real=True)
+        turns = np.outer(np.arange(self.rows // 2 + 1), np.arange(self.columns))
+        self.twiddles = np.exp(-2j * np.pi / (self.rows * self.columns) * turns)
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        folded = _padded(x, self.rows * self.columns).reshape(*x.shape[:-1], self.rows, -1)
+        spectrum = fft.rfft(folded, axis=-2)
+        spectrum *= self.twiddles
+        return fft.fft(spectrum, overwrite_x=True)
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        spectrum = fft.ifft(spectrum, overwrite_x=True)
+        spectrum *= self.twiddles.conj()
+        return fft.irfft(spectrum, self.rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
+
+
+def _padded(x: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros((*x.shape[:-1], size))
+    padded[..., : x.shape[-1]] = x
+    return padded
 
 
 def two_point(now: float, before: float) -> Operator:

@@ -23,7 +23,7 @@ class UniformGrid:
     def __init__(self, span: Span, steps: int, placement: float) -> None:
         self.span, self.steps, self.placement = span, steps, placement
         self.length = span[1] - span[0]
-        self.weights = np.broadcast_to(1 / steps, steps)
+        self.weights = np.full(steps, 1 / steps)
         self._kernels: dict[float, np.ndarray] = {}
         self._integrals: dict[float, Operator] = {
             0: IDENTITY,

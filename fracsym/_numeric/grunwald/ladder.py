@@ -13,7 +13,7 @@ from fracsym._numeric.grunwald.grid import UniformGrid
 from fracsym._numeric.grunwald.path import GridPath
 from fracsym._numeric.variational.action import Action, Point
 from fracsym._numeric.variational.frame import Ends
-from fracsym._numeric.variational.newton import Effort, Iterate, newton
+from fracsym._numeric.variational.newton import ROUGH, TOLERANCE, Effort, Iterate, newton
 from fracsym._numeric.variational.problem import Problem
 from fracsym._numeric.variational.search import Curve, Guess, improve, search
 
@@ -43,7 +43,12 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
                 if iterate.failure:
                     break
                 finer = ends if n == steps else Ends(_action(problem, n), problem)
-                iterate = improve(_carried(iterate.point, finer), finer, effort)
+                iterate = improve(
+                    _carried(iterate.point, finer),
+                    finer,
+                    effort,
+                    TOLERANCE if n == steps else ROUGH,
+                )
             if not iterate.failure:
                 return iterate
             failures.append(iterate)
@@ -85,7 +90,7 @@ def _search(
     def encode(curve: Curve) -> np.ndarray:
         return grid.encode(curve(np.linspace(0, 1, steps + 1)), integrand.tops)
 
-    return search(action, problem, guess, encode, effort)
+    return search(action, problem, guess, encode, effort, TOLERANCE if action is target else ROUGH)
 
 
 def _carried(point: Point, ends: Ends) -> Point:

@@ -4,18 +4,15 @@ The derivatives of L hold almost everywhere, so the steps would pass a jump of L
 there. A jump of a force they do see, but only to first order.
 """
 
+from functools import partial
+
 import numpy as np
 
+from fracsym._numeric import switches
 from fracsym._numeric.stepping.equations import Equations
 from fracsym._numeric.stepping.newton import Steps
 from fracsym._numeric.stepping.tableau import Tableau
 
-# A switch is bracketed to 1e-9 of the distance between two samples.
-_BISECTIONS = 30
-# A jump outweighs the change over this many widths of the bracket on either side.
-_MARGIN = 1024
-# Two formulas that meet to this share of their size differ by rounding.
-_ROUNDING = 1e-11
 # One cut can show more: |x| < ε is false on both sides of a thin wall, but true where x = 0.
 _ROUNDS = 2
 # A motion may start on a jump. It is looked at from this share of the way to its first stage.
@@ -64,11 +61,11 @@ def _crossings(equations: Equations, points: np.ndarray) -> list[tuple[int, int]
     starts, ends, segments = points[:-1], points[1:], np.arange(len(points) - 1)
     found: list[tuple[int, int]] = []
     for _ in range(_ROUNDS):
-        rows, switches = np.nonzero(_sides(equations, starts) != _sides(equations, ends))
+        rows, which = np.nonzero(_sides(equations, starts) != _sides(equations, ends))
         if not len(rows):
             break
         starts, ends, segments = starts[rows], ends[rows], segments[rows]
-        low, high = _bracket(equations, starts, ends, switches)
+        low, high = switches.bracket(partial(_sides, equations), starts, ends, which)
         sizes = np.fmax(abs(_values(equations, starts)), abs(_values(equations, ends)))
         rows, columns = np.nonzero(_jumps(equations, low, high, sizes))
         found += zip(segments[rows].tolist(), columns.tolist(), strict=True)
@@ -76,31 +73,16 @@ def _crossings(equations: Equations, points: np.ndarray) -> list[tuple[int, int]
     return found
 
 
-def _bracket(
-    equations: Equations, low: np.ndarray, high: np.ndarray, switches: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Close in from both ends of each segment on the sign change of its own switch."""
-    own = np.arange(len(low)), switches
-    first = _sides(equations, low)[own]
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        before = (_sides(equations, middle)[own] == first)[:, None]
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return low, high
-
-
 def _jumps(
     equations: Equations, low: np.ndarray, high: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Which of L, P and F jump across each bracket, (n, 1 + 2 d)."""
-    margin = _MARGIN * (high - low)
-    points = np.stack([low - margin, low, high, high + margin])
+    points = switches.probes(low, high)
     # A jump in time alone is no fault, and a motion from rest leaves its switch just there.
     clock = np.sign(equations.of_time(equations.kernel.time_switches, points[..., -1]))
     timed = (clock != clock[0]).any(axis=(0, 2))
     points[:, timed, -1] = points[-1, timed, -1]
-    before, across, after = abs(np.diff(_values(equations, points), axis=0))
-    return across > np.nan_to_num(before) + np.nan_to_num(after) + _ROUNDING * sizes
+    return switches.jumps(_values(equations, points), sizes)
 
 
 def _sides(equations: Equations, points: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ Vectors are flat: the rows of u, and then the multipliers, each of which counts 
 constant in time. All three are per unit of time, that is, divided by b − a.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 from fracsym._numeric.variational.grid import Grid
 from fracsym._numeric.variational.problem import Integrand
 from fracsym._numeric.variational.space import Space
+from fracsym._numeric.variational.vectors import dot
 from fracsym._slot import Slot
 
 
@@ -29,7 +31,7 @@ class Action:
         self.space = Space(grid, integrand.tops if tops is None else tops, used)
         d, width = self.space.shape
         count = len(integrand.targets)
-        self.size = d * width + count
+        self.cut, self.size = d * width, d * width + count
         # A block is a coordinate's row of u, or a multiplier.
         self.blocks = [slice(i * width, (i + 1) * width) for i in range(d)]
         self.blocks += [slice(k, k + 1) for k in range(d * width, self.size)]
@@ -38,12 +40,11 @@ class Action:
 
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of a flat vector's rows, (d, n + 1), and multipliers."""
-        cut = self.size - len(self.targets)
-        return vector[:cut].reshape(self.space.shape), vector[cut:]
+        return vector[: self.cut].reshape(self.space.shape), vector[self.cut :]
 
     def slots(self, vector: np.ndarray) -> list[Any]:
         rows, multipliers = self.split(vector)
-        return [*self.space(rows), *multipliers]
+        return self.space(rows) + multipliers.tolist()
 
     def adjoint(self, densities: Sequence[Any]) -> np.ndarray:
         """Σ Aᵢᵀ W densityᵢ, over the slots and the multipliers."""
@@ -56,7 +57,7 @@ class Action:
 
     def mean(self, density: Any) -> float:
         """The quadrature of a density, or of a constant."""
-        return float((density * self.grid.weights).sum() if np.ndim(density) else density)
+        return dot(density, self.grid.weights) if getattr(density, "ndim", 0) else float(density)
 
     def slot_matrix(self, i: int) -> np.ndarray:
         """The map from a block to slot i, (block size, n)."""
@@ -80,25 +81,27 @@ class Point:
 
     @cached_property
     def finite(self) -> bool:
-        return all(np.isfinite(value).all() for value in (self.density, *self.first))
+        return all(map(_is_finite, (self.density, *self.first)))
 
     @cached_property
     def second(self) -> list[tuple[int, int, Any]]:
         """Each Lᵢⱼ with i ≤ j. Where one is infinite, as that of |v|^1.5 at 0, it is left out."""
         return [
-            (i, j, entry if np.isfinite(entry).all() else np.where(np.isfinite(entry), entry, 0))
+            (i, j, entry if _is_finite(entry) else np.where(np.isfinite(entry), entry, 0))
             for (i, j), entry in zip(self.action.integrand.pairs, self._second, strict=True)
         ]
 
     @property
     def value(self) -> float:
         """The mean of L − λ(g − its target), which is that of L where the constraints hold."""
-        return self.action.mean(self.density) + float(self.multipliers @ self.action.targets)
+        # NumPy's sum is pairwise, which keeps the last digits of a million terms.
+        total = (self.density * self.action.grid.weights).sum()
+        return float(total + self.multipliers @ self.action.targets)
 
     @cached_property
     def gradient(self) -> np.ndarray:
         gradient = self.action.adjoint(self.first)
-        self.action.split(gradient)[1][:] += self.action.targets
+        gradient[self.action.cut :] += self.action.targets
         return gradient
 
     def hessian_times(self, vector: np.ndarray) -> np.ndarray:
@@ -123,3 +126,7 @@ class Point:
             if i != j:
                 matrix[columns, rows] += block.T
         return matrix
+
+
+def _is_finite(values: np.ndarray) -> bool:
+    return math.isfinite(np.add.reduce(values, axis=None))

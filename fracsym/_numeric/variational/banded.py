@@ -25,7 +25,7 @@ def solve(frame: Frame, b: np.ndarray) -> np.ndarray:
     columns = np.column_stack([right.ravel(), border])
 
     half = len(band) // 2
-    fixed = np.r_[np.flatnonzero(ends.anchored), (width - 1) * d + ends.held]
+    fixed = np.r_[np.flatnonzero(ends.anchored), (width - 1) * d + np.array(ends.held, dtype=int)]
     # An unknown with a unit row and no right-hand side comes out as zero.
     for k in fixed:
         near = np.arange(max(k - half, 0), min(k + half + 1, d * width))

@@ -11,8 +11,8 @@ from scipy import optimize
 
 from fracsym._numeric.variational.action import Point
 from fracsym._numeric.variational.frame import Ends, Frame
-from fracsym._numeric.variational.minres import norm
 from fracsym._numeric.variational.newton import Effort
+from fracsym._numeric.variational.vectors import norm
 
 _STEPS = 150
 _ROUNDS = 8
@@ -55,7 +55,7 @@ def descend(point: Point, ends: Ends, effort: Effort) -> Point | None:
 
 
 def settle(point: Point, ends: Ends, effort: Effort) -> Point | None:
-    """Descend on the residual, which keeps to a saddle near the point where the action would not."""
+    """Descend on the residual, which keeps to a nearby saddle, as the action would not."""
     if not point.finite or point.action.size > _SETTLE_SIZE:
         return None
     frame = Frame(point, ends)
@@ -89,7 +89,7 @@ class _Merit:
 
     def __init__(self, frame: Frame, weights: np.ndarray) -> None:
         self.frame, self.weights, self.unit = frame, weights, _size(frame)
-        self.cut = frame.action.size - len(weights)
+        self.cut = frame.action.cut
         self.base = frame.point.value
         self._known: dict[bytes, tuple[float, Point]] = {}
 

@@ -3,14 +3,15 @@
 In them the Hessian is near the identity plus a compact term, whatever the units of L, q and t.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fracsym._numeric.variational.action import Action, Point
-from fracsym._numeric.variational.minres import norm
 from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.vectors import dot, norm
 
 # The share of the lower-order curvature that joins L_vv in the scaling, for where L_vv vanishes.
 _LOWER_SHARE = 0.01
@@ -29,7 +30,7 @@ class Ends:
         self.anchors = np.where(spare & np.isnan(problem.anchors), 0, problem.anchors)
         self.far_values = problem.far_values
         self.anchored = ~np.isnan(self.anchors)
-        self.held = np.flatnonzero(~np.isnan(self.far_values))
+        self.held = [i for i, value in enumerate(self.far_values) if not math.isnan(value)]
 
     def impose(self, vector: np.ndarray) -> np.ndarray:
         """Make a vector meet the ends, in place, by the least change in the mean square."""
@@ -65,11 +66,17 @@ class Frame:
         for normal in self.normals.values():
             normal /= norm(normal)
 
+    def moved(self, point: Point) -> "Frame":
+        """The same coordinates and sizes, about a point nearby."""
+        frame = Frame.__new__(Frame)
+        frame.__dict__.update(self.__dict__, point=point)
+        return frame
+
     def project(self, y: np.ndarray) -> np.ndarray:
         """Remove, in place, the part of y that would move a fixed far end."""
         for i, normal in self.normals.items():
             row = y[self.action.blocks[i]]
-            row -= np.einsum("i,i", row, normal) * normal
+            row -= dot(row, normal) * normal
         return y
 
     def residual(self, point: Point) -> np.ndarray:
@@ -108,7 +115,7 @@ class Frame:
         for i, j, entry in point.second:
             for row, column in {(i, j), (j, i)}:
                 sizes[row] = sizes[row] + abs((_ROUNDING_SHARE * entry) * point.slots[column])
-        terms = np.zeros(len(action.blocks))
+        terms = np.full(len(action.blocks), 1e-300)
         for i, (block, size) in enumerate(zip(action.block_of, sizes, strict=True)):
             curvature = self._curvature[block]
             if self._is_top(i):

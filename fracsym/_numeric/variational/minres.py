@@ -9,13 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fracsym._numeric.variational.vectors import dot, norm
+
 # Past this ratio of ‖A‖‖x‖ to ‖b‖, x is all rounding error: the system is singular.
 SINGULAR = 1e13
-
-
-def norm(x: np.ndarray) -> float:
-    """The Euclidean norm, without BLAS, whose threads would fight those of a parallel sweep."""
-    return math.sqrt(np.einsum("i,i", x, x))
 
 
 def minres(
@@ -31,7 +28,7 @@ def minres(
         # One Lanczos step gives a column (beta, alpha, next_beta) of a tridiagonal matrix.
         following = times(basis)
         following -= beta * older_basis
-        alpha = float(np.einsum("i,i", following, basis))
+        alpha = dot(following, basis)
         following -= alpha * basis
         next_beta = norm(following)
         largest = max(largest, abs(alpha), next_beta)

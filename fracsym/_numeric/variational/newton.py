@@ -1,23 +1,29 @@
 """The one Newton loop. It seeks a stationary point of the action, be it a minimum or a saddle."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fracsym._numeric.variational import linear
 from fracsym._numeric.variational.action import Point
 from fracsym._numeric.variational.frame import Ends, Frame
-from fracsym._numeric.variational.minres import norm
+from fracsym._numeric.variational.vectors import norm
 
 # The residual relative to its terms that counts as rounding level: about 50 ε.
 TOLERANCE = 1e-14
+# Enough for a solution that only serves as the start on a finer grid.
+ROUGH = 1e-4
 # Cancellation inside L can hold the residual above that. It is then accepted up to this level, if
 # Newton's step is no larger either.
 _NOISE = 1e-10
 # Enough for the slow convergence to a degenerate solution, such as v = 0 for L = v⁴.
 _ITERATIONS = 100
 _SHORTEST_STEP, _SHORT_STEP = 2.0**-12, 0.1
+# After a step and a gain this small, the scaling need not be worked out again.
+_NEARBY = 0.1
 # A block that has shrunk by this factor is heading for zero, where no relative test can pass.
 _VANISHED = 1e-12
 
@@ -36,7 +42,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Iterate:
-    """Where Newton's method ended. `failure` says why it is no solution; a solution has a `frame`."""
+    """Where Newton's method ended. A solution has a `frame`, and anything else a `failure`."""
 
     point: Point
     residual: float
@@ -44,66 +50,83 @@ class Iterate:
     frame: Frame | None = None
 
 
-def newton(point: Point, ends: Ends, effort: Effort, patience: int = 5) -> Iterate:
+def newton(
+    point: Point, ends: Ends, effort: Effort, tolerance: float = TOLERANCE, patience: int = 5
+) -> Iterate:
     """Iterate from a point that meets the ends. Give up after `patience` poor steps."""
     if not point.finite:
         return Iterate(point, np.inf, "L or a first derivative is not finite")
+    frame = Frame(point, ends)
+    residual = frame.residual(point)
     peaks = np.zeros(len(point.rows))
     for _ in range(_ITERATIONS):
-        frame = Frame(point, ends)
-        residual = frame.residual(point)
-        norms, allowed = frame.norms(residual), TOLERANCE * frame.terms
-        relative = float((norms / np.maximum(frame.terms, 1e-300)).max())
-        if not np.isfinite([relative, *allowed]).all():
+        point, norms = frame.point, frame.norms(residual)
+        shares = norms / frame.terms
+        relative = float(shares.max())
+        if not math.isfinite(relative + frame.terms.sum()):
             return Iterate(point, np.inf, "the equations overflow")
-        if relative <= TOLERANCE:
+        if relative <= tolerance:
             return Iterate(point, relative, frame=frame)
-        for i in np.flatnonzero(norms <= 0.1 * allowed):  # Their noise would drown the others.
+        for i in np.nonzero(shares <= 0.1 * TOLERANCE)[0]:  # Their noise would drown the others.
             residual[point.action.blocks[i]] = 0
         # Solve loosely while far away, and never past what the tolerance needs.
-        forcing = max(min(0.1 * relative, 1e-3), min(0.1 * TOLERANCE / relative, 0.1))
+        forcing = max(min(0.1 * relative, 1e-3), min(0.1 * tolerance / relative, 0.1))
         step, left = linear.solve(frame, -residual, forcing)
         effort.step()
         noisy = relative <= _NOISE and left < 0.5 and frame.relative_change(step) <= _NOISE
-        trial, length, gain = _line_search(frame, step, norms, 1 if noisy else _SHORTEST_STEP)
-        if noisy and gain > 0.5:
+        trial = _line_search(frame, step, norms, 1 if noisy else _SHORTEST_STEP)
+        if noisy and (trial is None or trial.gain > 0.5):
             return Iterate(point, relative, frame=frame)
-        patience -= length < _SHORT_STEP or left > 0.5
-        if trial is None or patience < 0:
+        if trial is None or (patience := patience - (trial.length < _SHORT_STEP or left > 0.5)) < 0:
             return Iterate(point, relative, _diagnosis(left))
-        point = _without_vanished(trial, point, peaks, ends)
+        if trial.gain < _NEARBY and (frame.norms(step) < _NEARBY * frame.terms).all():
+            frame, residual = frame.moved(trial.point), trial.residual
+        else:
+            frame = Frame(_without_vanished(trial.point, point, peaks, ends), ends)
+            residual = frame.residual(frame.point)
     return Iterate(point, relative, f"{_ITERATIONS} steps were not enough")
+
+
+class _Trial(NamedTuple):
+    point: Point
+    residual: np.ndarray
+    length: float
+    gain: float  # The factor by which the residual fell.
 
 
 def _line_search(
     frame: Frame, step: np.ndarray, norms: np.ndarray, shortest: float
-) -> tuple[Point | None, float, float]:
-    """Halve the step until the residual falls. Return the point, the length and the factor."""
+) -> _Trial | None:
+    """Halve the step until the residual falls, apart from what is rounding error already."""
     allowed = 0.5 * TOLERANCE * frame.terms
     before = norm(np.maximum(norms - allowed, 0))
     change, length = frame.scale * step, 1.0
-    while length >= shortest and step.any():
-        trial = Point(frame.action, frame.point.vector + length * change)
-        if trial.finite:
-            gain = norm(np.maximum(frame.norms(frame.residual(trial)) - allowed, 0)) / before
+    while length >= shortest:
+        point = Point(frame.action, frame.point.vector + change)
+        if point.finite:
+            residual = frame.residual(point)
+            gain = norm(np.maximum(frame.norms(residual) - allowed, 0)) / max(before, 1e-300)
             if gain <= 1 - 1e-4 * length:
-                return trial, length, gain
-        length /= 2
-    return None, 0.0, 1.0
+                return _Trial(point, residual, length, gain)
+        if not step.any():
+            break
+        change, length = change / 2, length / 2
+    return None
 
 
 def _without_vanished(point: Point, before: Point, peaks: np.ndarray, ends: Ends) -> Point:
     """Set to zero each row that is only the rounding error of earlier steps. Updates `peaks`."""
-    np.maximum(peaks, [norm(row[1:]) for row in before.rows], out=peaks)
-    sizes = np.array([norm(row[1:]) for row in point.rows])
-    vanished = (0 < sizes) & (sizes < _VANISHED * peaks)
-    if not vanished.any():
+    vanished = []
+    for i, (old, new) in enumerate(zip(before.rows, point.rows, strict=True)):
+        peaks[i] = max(peaks[i], norm(old[1:]))
+        if 0 < norm(new[1:]) < _VANISHED * peaks[i]:
+            vanished.append(i)
+    if not vanished:
         return point
     vector = point.vector.copy()
     rows, _ = point.action.split(vector)
-    rows[vanished, 1:] = 0
-    rows[vanished & (abs(rows[:, 0]) < _VANISHED * peaks), 0] = 0
-    peaks[vanished] = -np.inf
+    for i in vanished:
+        rows[i, int(abs(rows[i, 0]) > _VANISHED * peaks[i]) :] = peaks[i] = 0
     trial = Point(point.action, ends.impose(vector))
     return trial if trial.finite else point
 

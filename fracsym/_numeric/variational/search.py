@@ -41,7 +41,12 @@ def first_curve(problem: Problem, guess: Guess | None) -> Curve:
 
 
 def search(
-    action: Action, problem: Problem, guess: Guess | None, encode: Encoder, effort: Effort
+    action: Action,
+    problem: Problem,
+    guess: Guess | None,
+    encode: Encoder,
+    effort: Effort,
+    tolerance: float,
 ) -> Iterator[Iterate]:
     """Each different solution that the starts lead to, one at a time, or else one failure.
 
@@ -58,42 +63,44 @@ def search(
         # Nonlinear constraints have solutions of every kind, and a line is often a degenerate
         # point of them: a chain's length is least there. Seek the lowest minimum first.
         if action.integrand.curved and guess is None:
-            found = [i for bump in (1, -1) if (i := _from_minimum(start(bump), ends, effort))]
+            found = [
+                i for bump in (1, -1) if (i := _from_minimum(start(bump), ends, effort, tolerance))
+            ]
             minima = [iterate for iterate in found if not iterate.failure]
             if minima:
                 lowest = min(iterate.point.value for iterate in minima)
-                yield next(i for i in minima if i.point.value <= lowest + 1e-9 * abs(lowest))
+                yield next(i for i in minima if i.point.value <= lowest + 1e-6 * abs(lowest))
         first = _with_multipliers(start(0), ends)
-        yield newton(first, ends, effort)
+        yield newton(first, ends, effort, tolerance)
         if guess and (nearest := settle(first, ends, effort)):
-            yield newton(nearest, ends, effort)
-        if lowered := _from_minimum(first, ends, effort):
+            yield newton(nearest, ends, effort, tolerance)
+        if lowered := _from_minimum(first, ends, effort, tolerance):
             yield lowered
-        for bump in (1, -1):
-            yield newton(_with_multipliers(start(bump), ends), ends, effort)
+        for bump in (1, -1, 10, -10):
+            yield newton(_with_multipliers(start(bump), ends), ends, effort, tolerance)
 
     failures: list[Iterate] = []
     values: list[float] = []
     for iterate in attempts():
         if iterate.failure:
             failures.append(iterate)
-        elif not any(math.isclose(iterate.point.value, value) for value in values):
+        elif not any(math.isclose(iterate.point.value, value, rel_tol=1e-6) for value in values):
             values.append(iterate.point.value)
             yield iterate
     if not values:
         yield next((iterate for iterate in failures if iterate.point.finite), failures[0])
 
 
-def improve(point: Point, ends: Ends, effort: Effort) -> Iterate:
+def improve(point: Point, ends: Ends, effort: Effort, tolerance: float) -> Iterate:
     """Newton's method from a point and, failing that, from a minimum near it."""
-    iterate = newton(point, ends, effort)
-    second = _from_minimum(point, ends, effort) if iterate.failure else None
+    iterate = newton(point, ends, effort, tolerance)
+    second = _from_minimum(point, ends, effort, tolerance) if iterate.failure else None
     return second if second and not second.failure else iterate
 
 
-def _from_minimum(point: Point, ends: Ends, effort: Effort) -> Iterate | None:
+def _from_minimum(point: Point, ends: Ends, effort: Effort, tolerance: float) -> Iterate | None:
     lowered = descend(point, ends, effort) if point.action.size <= _DESCENT_SIZE else None
-    return None if lowered is None else newton(lowered, ends, effort)
+    return None if lowered is None else newton(lowered, ends, effort, tolerance)
 
 
 def _with_multipliers(point: Point, ends: Ends) -> Point:
@@ -101,7 +108,7 @@ def _with_multipliers(point: Point, ends: Ends) -> Point:
     action, count = point.action, len(point.multipliers)
     if not (action.integrand.curved and point.finite):
         return point
-    frame, cut = Frame(point, ends), action.size - count
+    frame, cut = Frame(point, ends), action.cut
     units = np.eye(count, action.size, cut)
     columns = [frame.project(frame.scale * point.hessian_times(unit))[:cut] for unit in units]
     if not np.isfinite(columns).all():

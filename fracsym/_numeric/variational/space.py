@@ -129,7 +129,8 @@ def _runs(members: list[tuple[int, Slot[float]]]) -> list[tuple[list[int], slice
     """Split slots into runs of consecutive coordinates, whose rows of u are views, not copies."""
     runs: list[tuple[list[int], slice]] = []
     for i, slot in members:
-        indices, first = [], slot.coordinate
+        indices: list[int] = []
+        first = slot.coordinate
         if runs and runs[-1][1].stop == slot.coordinate:
             indices, rows = runs.pop()
             first = rows.start

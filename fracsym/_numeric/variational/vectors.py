@@ -1,0 +1,16 @@
+"""Inner products that are quick at every length."""
+
+import math
+
+import numpy as np
+
+# Past this length BLAS starts threads, which would fight the processes of a parallel sweep.
+_SHORT = 8192
+
+
+def dot(x: np.ndarray, y: np.ndarray) -> float:
+    return float(x.dot(y) if len(x) <= _SHORT else np.einsum("i,i", x, y))
+
+
+def norm(x: np.ndarray) -> float:
+    return math.sqrt(dot(x, x))
