@@ -4,7 +4,9 @@ from fracsym._errors import ConvergenceError, IllPosedWarning, ProblemError
 from fracsym._solving.conservation import Conservation
 from fracsym._solving.solution import Solution
 from fracsym._solving.solver import Solver, generate
+from fracsym._solving.study import Study
 from fracsym._solving.symmetry import Symmetry, noether, symmetries
+from fracsym._solving.system import System
 from fracsym._symbolic.lagrangian import Lagrangian
 from fracsym._symbolic.noether.groups import Flow, Rotation, TimeShift, Translation
 from fracsym._symbolic.operators import Caputo, RiemannLiouville
@@ -21,7 +23,9 @@ __all__ = [
     "Rotation",
     "Solution",
     "Solver",
+    "Study",
     "Symmetry",
+    "System",
     "TimeShift",
     "Translation",
     "generate",

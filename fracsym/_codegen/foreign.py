@@ -29,8 +29,9 @@ class ForeignFunction:
     def __call__(self, *values: Any) -> Any:
         if self._implementation is not None:
             try:
-                # Copies, because the solver goes on using its arrays.
-                return self._implementation(*map(np.array, values))
+                # Copies, because the solver goes on using its arrays. Squeezed, because math.cos
+                # takes an array of one number with only a warning in older NumPy.
+                return self._implementation(*(np.array(value).squeeze() for value in values))
             except (TypeError, ValueError):
                 pass  # It may take only one number at a time, as math.sin does.
         return np.vectorize(self._at_point, otypes=[complex])(*values)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 from scipy.integrate import quad_vec
 
+from fracsym._display import plots
+from fracsym._display.formulas import printable
+from fracsym._display.views import Tabulated, View
 from fracsym._errors import ProblemError
 from fracsym._numeric.grunwald.path import GridPath
 from fracsym._numeric.path import Flux
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conservation:
+class Conservation(Tabulated):
     """The charge of `symmetry` along a solution: `values` at the times `t`, both (n,).
 
     On the paper's scheme, with D the matrix of Δ^α and p = ∂L/∂v, the charge is the flux
@@ -58,9 +61,27 @@ class Conservation:
         """The largest value minus the smallest."""
         return float(np.ptp(self.values))
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw `values` less the first of them against time. Return the Matplotlib axes."""
+        time = self.symmetry._law.variables.time
+        return plots.drift(ax, time, self.t, self.values, self.symmetry.name)
+
     def __repr__(self) -> str:
-        first = self.values[0]
-        return f"<Conservation of {self.symmetry.name}: {first:z.10g}, drift {self.drift:.2g}>"
+        first, drift = self._figures()
+        return printable(f"<Conservation of {self.symmetry.name}: {first}, drift {drift}>")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, because arrays come out of a pickle writeable.
+        return Conservation, (self.symmetry, self.t, self.values, self.identity)
+
+    def _view(self) -> View:
+        first, drift = self._figures()
+        times = f"{len(self.t)} in [{self.t[0]:.10g}, {self.t[-1]:.10g}]"
+        rows = [["first value", first], ["drift", drift], ["times", times]]
+        return View(f"Charge of {self.symmetry.name}", rows)
+
+    def _figures(self) -> list[str]:
+        return [f"{self.values[0]:z.10g}", f"{self.drift:.2g}"]
 
 
 def measure(law: Law, sol: "Solution") -> Flux:

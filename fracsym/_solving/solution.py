@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from fracsym._display import plots
+from fracsym._display.views import Cell, Tabulated, View, counted
 from fracsym._errors import ProblemError
 from fracsym._numbers import as_real
 from fracsym._numeric.path import Path
 from fracsym._slot import Slot
 from fracsym._solving.conservation import Conservation
 from fracsym._solving.model import Model, Values, compiled
+from fracsym._solving.summaries import derivatives, value_rows
 from fracsym._solving.symmetry import conserved
 from fracsym._symbolic import forms
-from fracsym._symbolic.expressions import name_of
+from fracsym._symbolic.equations import Curve
+from fracsym._symbolic.expressions import as_expression, as_list, name_of
 from fracsym._symbolic.variables import Variables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Tabulated):
     """A converged trajectory. It is immutable, and its arrays are read-only.
 
     `t` is (n,) and `q` is (d, n). `sol(times)` gives q between the nodes, and `sol[expr]` any
@@ -116,7 +120,39 @@ class Solution:
         """
         return conserved(self)
 
+    def plot(self, *exprs: Any, ax: Any = None) -> Any:
+        """Draw expressions, or else every coordinate, against time. Return the Matplotlib axes.
+
+        A long curve is thinned to the lowest and highest points of each of 4000 stretches.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> from matplotlib.figure import Figure
+        >>> x, v = sp.symbols("x v")
+        >>> sol = fs.generate(fs.Lagrangian(v**2 / 2 - x, x, v)).solve_bvp((0, 1), 0, 0)
+        >>> [line.get_label() for line in sol.plot(x, v**2, ax=Figure().subplots()).lines]
+        ['$x$', '$v^{2}$']
+        """
+        role, variables = "The expression to plot", self._model.variables
+        wanted = [as_expression(expr, role) for given in exprs for expr in as_list(given, role)]
+        named = [(expr, self[expr]) for expr in wanted]
+        named = named or list(zip(variables.coordinates, self.q, strict=True))
+        return plots.curves(ax, Curve(variables).time, self.t, named)
+
     __iter__ = None  # Or Python would iterate for ever, through sol[0], sol[1], ...
+
+    def _view(self) -> View:
+        t, (d, n) = self.t, self.q.shape
+        size = f"{counted(d, 'coordinate')} at {counted(n, 'time')} in [{t[0]:.10g}, {t[-1]:.10g}]"
+        rows: list[list[Cell]] = [
+            ["scheme", self.scheme],
+            ["derivative", derivatives(self._values)],
+            ["size", size],
+            *value_rows(self._model, self._values, self._multipliers),
+            ["action", f"{self.action:z.12g}"],
+            ["residual", f"{self.residual:.1e} after {counted(self.iterations, 'iteration')}"],
+            ["error", "not estimated" if self.error is None else f"{self.error:.1e}"],
+        ]
+        return View("Solution", rows)
 
     def _evaluate(self, outputs: list[sp.Expr], variables: Variables) -> np.ndarray:
         """Private expressions of any variables with these coordinates, at `t`: (outputs, n)."""

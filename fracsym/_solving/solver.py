@@ -1,16 +1,21 @@
 """The solver: thin entry points over the compiled model."""
 
+import os
+from concurrent.futures import Executor
 from typing import Any
 
-from fracsym._errors import ProblemError
-from fracsym._solving import boundaries, bvp, ivp
+from fracsym._codegen import export
+from fracsym._display.views import Typeset, View
+from fracsym._errors import ConvergenceError, ProblemError
+from fracsym._solving import boundaries, bvp, ivp, study, summaries, sweep
 from fracsym._solving.model import Model
 from fracsym._solving.solution import Solution
+from fracsym._solving.study import Study
 from fracsym._solving.system import System
 from fracsym._symbolic.lagrangian import Lagrangian
 
 
-class Solver:
+class Solver(Typeset):
     """A compiled Lagrangian, made by `generate`. It keeps no state, so threads can share it."""
 
     def __init__(self, model: Model) -> None:
@@ -96,6 +101,87 @@ class Solver:
         True
         """
         return System(self._model, t_span, steps, params, multipliers)
+
+    def convergence(
+        self,
+        t_span: Any,
+        start: Any,
+        end: Any,
+        *,
+        steps: Any,
+        exact: Any = None,
+        params: Any = None,
+        progress: bool | None = None,
+    ) -> Study:
+        """The errors of the paper's scheme for each N in the list `steps`, and their order.
+
+        `exact` is a callable of t, expressions in t, or a `Solution`. Without it, the reference
+        is the `tol=` solution near that of the finest grid. Each grid starts from the reference.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v = sp.symbols("x v")
+        >>> solver = fs.generate(fs.Lagrangian(v**2 / 2, x, v, alpha=0.75))
+        >>> study = solver.convergence((0, 1), 0, 1, steps=[50, 500, 4000])
+        >>> study.max_error.round(4), round(study.order, 1)
+        (array([0.0255, 0.0086, 0.0031]), 0.5)
+        """
+        return study.convergence(self._model, t_span, start, end, steps, exact, params, progress)
+
+    def sweep(
+        self,
+        t_span: Any,
+        start: Any,
+        end: Any,
+        *,
+        over: Any,
+        executor: Executor | None = None,
+        **options: Any,
+    ) -> list[Solution | ConvergenceError]:
+        """`solve_bvp(**options)` for each value in `over={parameter: values}`, as a list.
+
+        Several parameters give their product, the last one changing fastest. A case that fails is
+        its `ConvergenceError` in the list. Each case starts from its neighbour's solution, and
+        afresh if that fails. On an `executor` from `concurrent.futures`, each starts afresh.
+
+        >>> import sympy as sp, fracsym as fs
+        >>> x, v, k = sp.symbols("x v k")
+        >>> bratu = fs.generate(fs.Lagrangian(v**2 / 2 - k * sp.exp(x), x, v))
+        >>> one, four = bratu.sweep((0, 1), 0, 0, over={k: [1, 4]})
+        >>> one(0.5).round(7), type(four).__name__
+        (array([0.1405392]), 'ConvergenceError')
+        """
+        return sweep.sweep(self._model, t_span, start, end, over, executor, options)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the paper's discrete system as a module that needs NumPy and SciPy alone.
+
+        It has `action`, `residual` and `jacobian`, as `System` does. Each is called as
+        `f(Q, t_span, params=None)`, with Q of shape (d, N + 1) and parameters by name.
+
+        >>> import runpy, tempfile, sympy as sp, fracsym as fs
+        >>> x, v, m = sp.symbols("x v m")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fs.generate(fs.Lagrangian(m * v**2 / 2, x, v)).export(f"{folder}/free.py")
+        ...     free = runpy.run_path(f"{folder}/free.py")
+        >>> free["residual"]([[0, 1, 4, 9]], (0, 3), {"m": 5})
+        array([[-10., -10.]])
+        """
+        model = self._model
+        if model.forces:
+            raise ProblemError(
+                "export writes the action, and forces= are no part of one. Generate a solver "
+                "without forces; a force f(t) can enter L as the term f(t)*x."
+            )
+        if model.constraints:
+            raise ProblemError(
+                "export writes no isoperimetric constraint. Export a solver of L − λg, with λ as "
+                "a parameter, or use solver.system with multipliers=."
+            )
+        parts = model.variables, model.integrand, model.gradient, model.hessian
+        export.write(path, export.module_source(*parts))
+
+    def _view(self) -> View:
+        return summaries.problem(self._model)
 
 
 def generate(L: Lagrangian, *, forces: Any = None, isoperimetric: Any = None) -> Solver:

@@ -1,11 +1,14 @@
 """Noether's theorem: check one group, or find them all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from fracsym._display.formulas import variations
+from fracsym._display.views import Cell, Listing, Tabulated, View, counted
 from fracsym._errors import ProblemError
 from fracsym._solving.conservation import Conservation, measure
 from fracsym._solving.model import Model
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Symmetry:
+class Symmetry(Tabulated):
     """A group and a Lagrangian: whether the one leaves the other invariant, and what is conserved.
 
     It comes from `noether` or `symmetries`.
@@ -103,9 +106,15 @@ class Symmetry:
         symmetry = _constrained(self._law, model) if constrained else self
         return Conservation(symmetry, *measure(symmetry._law, sol))
 
-    def __repr__(self) -> str:
+    def _view(self) -> View:
         verdict = {True: "holds", False: "broken", None: "undecided"}[self.holds]
-        return f"<Symmetry: {self.name}, {verdict}>"
+        rows: list[list[Cell]] = [["reason", self.reason], ["generator", self._variations()]]
+        rows.append(["charge", self.charge] if self.holds else ["defect", self.defect])
+        return View(f"Symmetry: {self.name}, {verdict}", rows)
+
+    def _variations(self) -> Cell:
+        shift = self._law.generator is None
+        return variations({self._law.variables.time: sp.S.One} if shift else self.generator)
 
 
 def noether(L: Lagrangian, group: Group) -> Symmetry:
@@ -118,9 +127,9 @@ def noether(L: Lagrangian, group: Group) -> Symmetry:
     >>> x, v = sp.symbols("x v")
     >>> for derivative in ("caputo", "riemann-liouville"):
     ...     L = fs.Lagrangian(v**2 / 2, x, v, alpha=0.75, derivative=derivative)
-    ...     print(fs.noether(L, fs.Translation(x)))
-    <Symmetry: translation along x, holds>
-    <Symmetry: translation along x, broken>
+    ...     print(derivative, fs.noether(L, fs.Translation(x)).holds)
+    caputo True
+    riemann-liouville False
     """
     _check_lagrangian(L, "noether")
     if not isinstance(group, Group):
@@ -140,14 +149,15 @@ def symmetries(L: Lagrangian) -> list[Symmetry]:
     >>> import sympy as sp, fracsym as fs
     >>> x, y, u, v, g = sp.symbols("x y u v g")
     >>> L = fs.Lagrangian((u**2 + v**2) / 2 - g * y - x**4, [x, y], [u, v])
-    >>> for symmetry in fs.symmetries(L):
-    ...     print(f"{symmetry.name}: {symmetry.charge}")
-    translation along y: g*t + v
-    boost along y: g*t**2/2 + t*v - y
-    energy: g*y + u**2/2 + v**2/2 + x**4
+    >>> fs.symmetries(L)
+    3 symmetries
+         name                 generator  charge
+      0  translation along y  δy = 1     g*t + v
+      1  boost along y        δy = t     g*t**2/2 + t*v - y
+      2  energy               δt = 1     g*y + u**2/2 + v**2/2 + x**4
     """
     _check_lagrangian(L, "symmetries")
-    return _discovered(L._variables, L._private)
+    return Listing(_discovered(L._variables, L._private), _symmetries_view)
 
 
 def conserved(sol: "Solution") -> list[Conservation]:
@@ -155,7 +165,20 @@ def conserved(sol: "Solution") -> list[Conservation]:
     model = sol._model
     variables = model.variables if model.constraints else model.lagrangian._variables
     found = _remembered(variables, model.integrand)
-    return [Conservation(symmetry, *measure(symmetry._law, sol)) for symmetry in found]
+    measured = [Conservation(symmetry, *measure(symmetry._law, sol)) for symmetry in found]
+    return Listing(measured, _charges_view)
+
+
+def _symmetries_view(found: Sequence[Symmetry]) -> View:
+    rows = [[str(i), s.name, s._variations(), s.charge] for i, s in enumerate(found)]
+    title = counted(len(found), "symmetry", "symmetries")
+    return View(title, rows, ["", "name", "generator", "charge"])
+
+
+def _charges_view(found: Sequence[Conservation]) -> View:
+    rows = [[str(i), c.symmetry.name, *c._figures()] for i, c in enumerate(found)]
+    title = f"{counted(len(found), 'charge')} along the solution"
+    return View(title, rows, ["", "symmetry", "first value", "drift"])
 
 
 def _decided(variables: Variables, lagrangian: sp.Expr, generator: Generator) -> Symmetry:

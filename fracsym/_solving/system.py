@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from fracsym._display.views import Cell, Tabulated, View, counted
 from fracsym._errors import ProblemError
 from fracsym._numbers import as_real
 from fracsym._numeric import memory
@@ -12,10 +13,11 @@ from fracsym._numeric.grunwald.system import NodalSystem
 from fracsym._numeric.variational.action import Point
 from fracsym._solving import arguments
 from fracsym._solving.model import Model
+from fracsym._solving.summaries import derivatives, value_rows
 from fracsym._symbolic.expressions import as_list
 
 
-class System:
+class System(Tabulated):
     """The action h Σ_(k=1..N) L(Q_k, (Δ^α Q)_k, t_k) and its derivatives, at any Q, (d, N + 1).
 
     It comes from `Solver.system`. Under constraints, the integrand is L − λg with the given
@@ -87,6 +89,17 @@ class System:
                 return self._nodal.jacobian_times(point, change)
 
         return LinearOperator((size, size), matvec=times, rmatvec=times, dtype=float)
+
+    def _view(self) -> View:
+        coordinates, (a, b) = self._model.variables.coordinates, self._span
+        unknowns = counted(len(coordinates) * (self._steps - 1), "unknown")
+        rows: list[list[Cell]] = [
+            ["coordinates", list(coordinates)],
+            ["derivative", derivatives(self._values)],
+            ["size", f"{self._steps} steps in [{a:.10g}, {b:.10g}], {unknowns}"],
+            *value_rows(self._model, self._values, self._multipliers.tolist()),
+        ]
+        return View("System of the Grünwald-Letnikov scheme", rows)
 
     def _point(self, Q: Any) -> Point:
         shape = self._nodal.action.space.shape

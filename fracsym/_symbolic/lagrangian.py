@@ -1,10 +1,14 @@
 """The Lagrangian, as the user wrote it."""
 
+import copyreg
+import pickle
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from fracsym._display.formulas import formula
+from fracsym._display.views import Cell, Typeset, View
 from fracsym._errors import ProblemError
 from fracsym._numbers import as_count
 from fracsym._symbolic import equations, forms
@@ -16,7 +20,7 @@ from fracsym._symbolic.variables import Variables
 MAX_WRITTEN_STEPS = 100
 
 
-class Lagrangian:
+class Lagrangian(Typeset):
     """The integrand of the action S[q] = ∫_a^b L(q, D^α q, t) dt.
 
     In symbol form, `x` and `v` are symbols or sequences of d symbols, and v stands for D^α q.
@@ -123,6 +127,26 @@ class Lagrangian:
             )
         return _equated(equations.discrete_euler_lagrange(self._variables, self._gradient, count))
 
+    def _view(self) -> View:
+        rows = self._rows()
+        if self.parameters:
+            rows.append(["parameters", list(self.parameters)])
+        return View("Lagrangian", rows)
+
+    def _rows(self) -> list[list[Cell]]:
+        """L, its coordinates, and the derivative that each velocity symbol stands for."""
+        rows: list[list[Cell]] = [
+            ["integrand", formula(self._expr, text="L = {}")],
+            ["coordinates", list(self.coordinates)],
+        ]
+        curve, slots = equations.Curve(self._variables), self._variables.slots
+        meanings = [
+            formula(v, curve.apply(slot, curve.coordinates[slot.coordinate]), text="{} = {}")
+            for v, slot in zip(self.velocities, slots[len(self.coordinates) :], strict=True)
+            if v.is_symbol
+        ]
+        return [*rows, ["velocities", meanings]] if meanings else rows
+
     @cached_property
     def _gradient(self) -> list[sp.Expr]:
         """∂L/∂slot, in private symbols."""
@@ -147,3 +171,20 @@ class Lagrangian:
 
 def _equated(sides: list[sp.Expr]) -> list[sp.Eq]:
     return [sp.Eq(side, 0, evaluate=False) for side in sides]
+
+
+def _reduce_static(method: Any) -> tuple[Any, ...]:
+    try:
+        pickle.dumps(method.__func__)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise pickle.PicklingError(
+            f"{method.__func__!r} cannot be pickled. If it is that of an implemented_function, "
+            "define it with def at the top level of a module, not as a lambda or inside a function."
+        ) from error
+    return staticmethod, (method.__func__,)
+
+
+# SymPy keeps the code of an implemented_function in a staticmethod, which pickle cannot carry
+# without a rule. It lies deep inside expressions, out of reach of any __reduce__ of ours.
+if staticmethod not in copyreg.dispatch_table:
+    copyreg.pickle(staticmethod, _reduce_static)

@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy as sp
 
+from fracsym._display.formulas import printable, variations
+from fracsym._display.views import Typeset, View
 from fracsym._errors import ProblemError
 from fracsym._slot import Slot
 from fracsym._symbolic.calculus import Differentiator
@@ -19,14 +21,18 @@ from fracsym._symbolic.operators import FractionalDerivative
 from fracsym._symbolic.variables import Variables, unknown_functions
 
 
-class Group:
+class Group(Typeset):
     """A group of maps of the coordinates, kept as its generator in the user's symbols."""
 
     def __init__(self, field: dict[sp.Expr, sp.Expr], *arguments: Any) -> None:
         self._field, self._arguments = field, arguments
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(map(str, self._arguments))})"
+        return printable(f"{type(self).__name__}({', '.join(map(str, self._arguments))})")
+
+    def _view(self) -> View:
+        field = self._field or {sp.Symbol("t"): sp.S.One}
+        return View(type(self).__name__, [["generator", variations(field)]])
 
     def _read(self, variables: Variables) -> tuple[Variables, Generator]:
         """The generator in private symbols, and the variables that it needs."""

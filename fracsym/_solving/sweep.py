@@ -1,0 +1,220 @@
+"""`sweep`: one boundary value problem, solved for many values of its parameters."""
+
+import difflib
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from fracsym._display.progress import progress_bar
+from fracsym._display.views import Cell, Listing, View, counted
+from fracsym._errors import ConvergenceError, ProblemError
+from fracsym._numbers import as_real
+from fracsym._solving import arguments, boundaries, bvp
+from fracsym._solving.model import Model
+from fracsym._solving.solution import Solution
+from fracsym._symbolic.expressions import as_list, name_of
+
+# Every solution is kept, and an executor holds a future for each.
+MAX_CASES = 100_000
+_OPTIONS = ("steps", "tol", "params", "guess", "progress")
+
+Case = dict[sp.Expr, float]
+Result = Solution | ConvergenceError
+
+
+class _Outcome(NamedTuple):
+    """How a case ended, and a message for each of its boundary values that fades."""
+
+    result: Solution | Exception
+    concerns: Sequence[str] = ()
+
+
+# Each case's number and outcome, as it ends.
+_Running = Generator[tuple[int, _Outcome], None, None]
+
+
+def sweep(
+    model: Model,
+    t_span: Any,
+    start: Any,
+    end: Any,
+    over: Any,
+    executor: Executor | None,
+    options: dict[str, Any],
+) -> list[Result]:
+    _check(executor, options)
+    axes = _axes(over, model)
+    cases = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+    fixed = _fixed(options.get("params"), model)
+    for case in cases:  # A bad value is refused before any work is done.
+        model.numeric(model.values(fixed | case), "solver.sweep")
+    shared = options | {"t_span": t_span, "start": start, "end": end, "progress": False}
+    problems = [shared | {"params": fixed | case} for case in cases]
+
+    if executor is None:
+        running = _in_turn(model, problems, [len(values) for values in axes.values()])
+    else:
+        running = _at_once(model, problems, executor)
+    finished = {}
+    bar = progress_bar(options.get("progress"), "sweep", "cases", len(cases))
+    with bar as advance, closing(running):
+        for i, outcome in running:
+            finished[i] = outcome
+            advance(1)
+    outcomes = [finished[i] for i in range(len(cases))]
+
+    first = outcomes[0].result
+    if isinstance(first, Exception) and not any(isinstance(o.result, Result) for o in outcomes):
+        raise first  # What stops every case is a fault of the call.
+    _warn(cases, outcomes)
+    return Listing([_as_result(outcome.result) for outcome in outcomes], partial(_view, cases))
+
+
+def solve_near(near: Any, model: Model, problem: dict[str, Any]) -> tuple[Solution, list[str]]:
+    """`bvp.solve` with `near` as the guess or, if there is none or it fails, as `problem` says."""
+    if near is not None:
+        with suppress(ConvergenceError, ProblemError):
+            return bvp.solve(model, **problem | {"guess": near})
+    return bvp.solve(model, **problem)
+
+
+def _in_turn(model: Model, problems: list[dict[str, Any]], shape: list[int]) -> _Running:
+    """Solve each case from the one a step back along the fastest axis that has such a step."""
+    strides = [math.prod(shape[k:]) for k in range(1, len(shape) + 1)]
+    seeds: list[Solution | None] = []
+    for i, problem in enumerate(problems):
+        near = seeds[i - next(s for s in strides if i % s == 0)] if i else None
+        outcome = _attempt(near, model, problem)
+        seeds.append(outcome.result if isinstance(outcome.result, Solution) else near)
+        yield i, outcome
+
+
+def _at_once(model: Model, problems: list[dict[str, Any]], executor: Executor) -> _Running:
+    futures: dict[Future[_Outcome], int] = {}
+    try:
+        for i, problem in enumerate(problems):
+            futures[executor.submit(_work, model, problem)] = i
+        for future in as_completed(futures):
+            try:
+                outcome = _with_model(future.result(), model)
+            except Exception as error:  # The case did not reach its worker, or the worker died.
+                outcome = _Outcome(error)
+            yield futures[future], outcome
+    finally:
+        for future in futures:  # An interrupt leaves no work queued.
+            future.cancel()
+
+
+def _work(model: Model, problem: dict[str, Any]) -> _Outcome:
+    """What a worker runs. The model stays behind, and the caller puts its own in."""
+    return _with_model(_attempt(None, model, problem), None)
+
+
+def _with_model(outcome: _Outcome, model: Any) -> _Outcome:
+    result = outcome.result
+    if isinstance(result, Solution):
+        result = replace(result, _model=model)
+    elif isinstance(result, ConvergenceError) and result.last is not None:
+        result = ConvergenceError(str(result), replace(result.last, _model=model))
+    return _Outcome(result, outcome.concerns)
+
+
+def _attempt(near: Solution | None, model: Model, problem: dict[str, Any]) -> _Outcome:
+    try:
+        return _Outcome(*solve_near(near, model, problem))
+    except ConvergenceError as error:
+        return _Outcome(error.with_traceback(None))  # Its frames hold the solver's work arrays.
+    except Exception as error:
+        return _Outcome(error)
+
+
+def _as_result(result: Solution | Exception) -> Result:
+    if isinstance(result, Result):
+        return result
+    failure = ConvergenceError(f"{type(result).__name__}: {result}")
+    failure.__cause__ = result
+    return failure
+
+
+def _warn(cases: list[Case], outcomes: list[_Outcome]) -> None:
+    """Warn once for each message, and say which cases it is about."""
+    about = defaultdict(list)
+    for case, outcome in zip(cases, outcomes, strict=True):
+        for message in outcome.concerns:
+            about[message].append(case)
+    for message, found in about.items():
+        first = ", ".join(f"{name_of(symbol)} = {value:g}" for symbol, value in found[0].items())
+        others = f", and in {counted(len(found) - 1, 'later case')}" * (len(found) > 1)
+        boundaries.warn([f"At {first}{others}: {message}"])
+
+
+def _check(executor: Any, options: dict[str, Any]) -> None:
+    for name in sorted(options.keys() - set(_OPTIONS)):
+        close = difflib.get_close_matches(name, _OPTIONS, n=1)
+        raise ProblemError(
+            f"sweep has no option {name}. "
+            + (f"Did you mean {close[0]}?" if close else f"It has {', '.join(_OPTIONS)}.")
+        )
+    if executor is not None and not isinstance(executor, Executor):
+        raise ProblemError(
+            f"executor must be a concurrent.futures executor, not {type(executor).__name__}. Pass "
+            "a ProcessPoolExecutor() or, for Dask, client.get_executor()."
+        )
+
+
+def _axes(over: Any, model: Model) -> dict[sp.Expr, list[float]]:
+    if not isinstance(over, Mapping) or not over:
+        raise ProblemError("over must be a dict of a parameter's values, as in over={k: [1, 2]}.")
+    axes = {}
+    for symbol, values in _by_symbol(over, model, "over").items():
+        role = f"over[{name_of(symbol)}]"
+        axes[symbol] = [as_real(value, f"Each value in {role}") for value in as_list(values, role)]
+        if not axes[symbol]:
+            raise ProblemError(f"{role} is empty. Give at least one value.")
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_CASES:
+        raise ProblemError(
+            f"over has {count} combinations, and the limit is {MAX_CASES}. Sweep in parts."
+        )
+    return axes
+
+
+def _fixed(params: Any, model: Model) -> dict[sp.Expr, Any]:
+    if params is not None and not isinstance(params, Mapping):
+        raise ProblemError(f"params must be a dict by symbol or by name, not {params!r}.")
+    return _by_symbol(params or {}, model, "params")
+
+
+def _by_symbol(values: Mapping[Any, Any], model: Model, role: str) -> dict[sp.Expr, Any]:
+    symbols = model.parameters
+    found = {symbols[arguments.parameter_index(key, symbols)]: values[key] for key in values}
+    if len(found) < len(values):
+        raise ProblemError(f"{role} gives a parameter twice, by symbol and by name. Give it once.")
+    return found
+
+
+def _view(cases: list[Case], results: Sequence[Result]) -> View:
+    rows = [
+        [str(i), *(f"{value:.10g}" for value in case.values()), *_cells(result)]
+        for i, (case, result) in enumerate(zip(cases, results, strict=True))
+    ]
+    failed = sum(isinstance(result, ConvergenceError) for result in results)
+    header: list[Cell] = ["", *cases[0], "action", "residual", "error", "iterations", "outcome"]
+    title = f"Sweep of {counted(len(cases), 'case')}" + f", {failed} failed" * (failed > 0)
+    return View(title, rows, header)
+
+
+def _cells(result: Result) -> list[str]:
+    if isinstance(result, ConvergenceError):
+        return ["", "", "", "", str(result).partition(". ")[0]]
+    error = "" if result.error is None else f"{result.error:.1e}"
+    numbers = [f"{result.action:z.10g}", f"{result.residual:.1e}", error, str(result.iterations)]
+    return [*numbers, "solved"]
