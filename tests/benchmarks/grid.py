@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 from scipy import fft, linalg
-from timing import best_time, peak_memory, report
+from timing import best_time, in_turns, peak_memory, report
 
 import fracsym as fs
 
@@ -48,7 +48,7 @@ def against_dense_newton(steps=4000):
 
 
 def against_casadi(steps=1000):
-    """IPOPT gets the faster of two formulations: in Q alone, or with V as extra variables."""
+    """IPOPT gets two formulations: in Q alone, or with V as extra variables."""
     import casadi
 
     matrix = difference_matrix(steps)
@@ -68,11 +68,11 @@ def against_casadi(steps=1000):
         lambda: reduced(x0=line[:-1]),
         lambda: full(x0=np.r_[line[:-1], matrix @ line], lbg=0, ubg=0),
     ]
-    found = np.ravel(runs[0]()["x"])
-    difference = abs(found - solve(PENDULUM, steps).q[0, 1:-1]).max()
-    peer = min(best_time(run, 2) for run in runs)
-    own = best_time(lambda: solve(PENDULUM, steps), 20)
-    report("N = 1,000", seconds=own, IPOPT=peer, ratio=peer / own, difference=difference)
+    difference = abs(runs[0]()["x"].full().ravel() - solve(PENDULUM, steps).q[0, 1:-1]).max()
+    *peers, ours = in_turns(*runs, lambda: [solve(PENDULUM, steps) for _ in range(20)], rounds=4)
+    for name, peer in zip(("in Q", "in Q and V"), peers, strict=True):
+        report(f"N = 1,000, IPOPT {name}", seconds=ours / 20, IPOPT=peer, ratio=20 * peer / ours)
+    report("N = 1,000", difference=difference)
 
 
 def against_the_fft():

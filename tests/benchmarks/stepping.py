@@ -17,7 +17,7 @@ from pycaputo.events import StepCompleted
 from pycaputo.fode import caputo
 from pycaputo.stepping import evolve
 from scipy.integrate import solve_ivp
-from timing import best_time, peak_memory, report
+from timing import best_time, in_turns, peak_memory, report
 
 import fracsym as fs
 
@@ -36,12 +36,6 @@ METHODS = ("Trapezoidal", "ExplicitTrapezoidal", "PECE", "PEC", "ModifiedPECE", 
 
 def with_jit(setting, function):
     return mock.patch.dict(os.environ, FRACSYM_JIT=setting)(function)
-
-
-def in_turns(*functions, rounds):
-    """The best time of each function. Taking turns spreads a busy spell over all of them."""
-    times = [[best_time(function, 1) for function in functions] for _ in range(rounds)]
-    return np.min(times, axis=0).tolist()
 
 
 def kepler():

@@ -14,6 +14,12 @@ def best_time(function, repeats=5):
     return min(times)
 
 
+def in_turns(*functions, rounds):
+    """The best time of each function. Taking turns spreads a busy spell over all of them."""
+    times = [[best_time(function, 1) for function in functions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def peak_memory(function):
     """The most memory that Python and NumPy held at once during the call, in MB."""
     tracemalloc.start()

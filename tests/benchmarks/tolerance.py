@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from grid import ALPHA, difference_matrix
 from scipy import integrate, linalg, optimize, special
-from timing import best_time, peak_memory, report
+from timing import best_time, in_turns, peak_memory, report
 
 import fracsym as fs
 
@@ -61,14 +61,16 @@ def against_scipy(name, potential, end, exact):
         ).sol
 
     def quickest(runs):
-        return min(best_time(run, 15) for run in runs if abs(run()(TIMES)[0] - exact).max() <= 1e-9)
+        accurate = [run for run in runs if abs(run()(TIMES)[0] - exact).max() <= 1e-9]
+        return min(accurate, key=lambda run: best_time(run, 15))
 
     tols = 10.0 ** -np.arange(4, 10, 0.5)
     own = quickest([lambda tol=tol: solver.solve_bvp((0, 1), 0, end, tol=tol) for tol in tols])
-    other = quickest(
-        [lambda s=(tol, n): peer(*s) for tol in tols for n in (10, 30, 60, 100, 200, 400)]
-    )
-    report(name, seconds=own, SciPy=other, times_SciPy=own / other)
+    meshes = {"10 nodes": (10,), "its best first mesh": (10, 30, 60, 100, 200, 400)}
+    for start, counts in meshes.items():
+        other = quickest([lambda s=(tol, n): peer(*s) for tol in tols for n in counts])
+        ours, theirs = in_turns(own, other, rounds=200)
+        report(f"{name}, SciPy from {start}", seconds=ours, SciPy=theirs, times=ours / theirs)
 
 
 def bratu():

@@ -119,7 +119,7 @@ class Mesh:
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
         """The Legendre coefficients, (k, elements, most nodes), of values at the nodes, (k, n)."""
-        return np.einsum("emi,kei->kem", self._analysis, self.padded(values))
+        return (self._analysis @ self.padded(values)[..., None])[..., 0]
 
     def evaluate(
         self, coefficients: np.ndarray, half: np.ndarray, offsets: np.ndarray
@@ -127,7 +127,7 @@ class Mesh:
         """Piecewise polynomials at m positions, (k, m)."""
         e = self.locate(half, offsets)
         x = 2 * (offsets - self.low[e]) / self.width[e] - 1
-        by_degree = np.moveaxis(coefficients, 2, 0)
+        by_degree = coefficients.transpose(2, 0, 1)
         values = np.empty((len(coefficients), len(x)))
         step = max(_CHUNK // by_degree[:, :, 0].size, 1)
         for start in range(0, len(x), step):

@@ -33,7 +33,7 @@ def first_curve(problem: Problem, guess: Guess | None) -> Curve:
     """The straight line between the ends, or the guess, bent near each end until it meets it."""
     start, end = problem.start[:, None], problem.end[:, None]
     if guess is None:
-        first = np.nan_to_num(np.where(np.isnan(start), end, start))
+        first = np.where(np.isnan(start), np.where(np.isnan(end), 0, end), start)
         last = np.where(np.isnan(end), first, end)
         return lambda s: first + (last - first) * s
     misses = np.nan_to_num(np.hstack([start, end]) - guess.curve(np.array([0.0, 1.0])))

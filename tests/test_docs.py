@@ -1,0 +1,51 @@
+"""Every snippet in the README and the docs runs, and what they say of the package is there."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import fracsym as fs
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def snippets(page):
+    return re.findall(r"```python\n(.*?)```", read(page), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if snippets(p)], ids=lambda page: page.name)
+def test_the_snippets_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    namespace = {"__name__": "__main__"}
+    for snippet in snippets(page):
+        exec(compile(snippet, page.name, "exec"), namespace)
+    assert namespace["fs"] is fs
+
+
+def test_the_readme_shows_the_example_and_what_it_prints(capsys):
+    example = read(ROOT / "docs" / "example.py")
+    assert snippets(ROOT / "README.md")[0] == example
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", example)
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", read(page)):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    assert all(f"(docs/{page.name})" in read(PAGES[0]) for page in PAGES[1:])
+
+
+def test_the_reference_names_all_that_is_public():
+    reference = read(ROOT / "docs" / "reference.md")
+    classes = (fs.Lagrangian, fs.Solver, fs.Solution, fs.System, fs.Symmetry, fs.Conservation)
+    members = [name for cls in classes for name in dir(cls) if not name.startswith("_")]
+    assert [n for n in (*fs.__all__, *members) if not re.search(rf"\b{n}\b", reference)] == []
