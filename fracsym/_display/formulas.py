@@ -15,12 +15,13 @@ _LETTER = re.compile(
     r"\\(?:(?:var)?(?:epsilon|theta|pi|rho|sigma|phi|kappa)|alpha|beta|gamma|delta|zeta|eta|iota"
     r"|lambda|mu|nu|xi|tau|upsilon|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi"
     r"|Psi|Omega|ell|hbar|infty|prime|star|perp|parallel)(?![A-Za-z])"
+    r"|\\text\{[A-Za-z0-9 ]+\}"
 )
 _ACCENT = (
-    r"\\(?:d{1,3}ot|hat|widehat|bar|overline|tilde|widetilde|vec|check|breve|boldsymbol|text"
+    r"\\(?:d{1,3}ot|hat|widehat|bar|overline|tilde|widetilde|vec|check|breve|boldsymbol"
     r"|math(?:rm|bf|it|sf|cal|bb|frak))(?![A-Za-z])"
 )
-# Inside a well-formed name, each letter and each finished group is reduced to a dot.
+# A name is checked by reducing each accent to @, and each letter and finished group to a dot.
 _RUN = r"(?:\.(?>_\.(?:\^\.|'*)|'*(?:\^\.(?:_\.)?|_\.)?))+"
 _GROUP = re.compile(rf"@\.|\{{{_RUN}\}}")
 # The braces keep < from opening a tag where the TeX is pasted into a page.
@@ -75,7 +76,8 @@ def _tex(expr: sp.Basic) -> str:
     for function in {f.func for f in expr.atoms(AppliedUndef) if not _is_tex(f.name)}:
         # SymPy uses a function's name as a format string.
         expr = expr.replace(function, sp.Function(literal(function.name).replace("%", "%%")))
-    return sp.latex(expr)
+    # The scripts in front of a fractional D would seem to belong to the factor before it.
+    return re.sub(r"(?<=[^-+]) \{\}\^", r" \\; {}^", sp.latex(expr))
 
 
 def _is_tex(name: str) -> bool:
@@ -84,6 +86,6 @@ def _is_tex(name: str) -> bool:
         return False
     rest = re.sub(_ACCENT, "@", _LETTER.sub(".", sp.latex(sp.Symbol(name))))
     rest, count = re.sub(r"[^\W_]|[,+*()-]", ".", rest).replace(" ", ""), 1
-    while count:
+    while count and "@@" not in rest:
         rest, count = _GROUP.subn(".", rest)
     return re.fullmatch(_RUN, rest) is not None

@@ -21,13 +21,7 @@ def curves(ax: Any, time: sp.Expr, t: np.ndarray, named: list[tuple[sp.Expr, np.
     for expr, values in named:
         ax.plot(*_thinned(t, values), label=_label(expr))
     ax.set_xlabel(_label(time))
-    labels = ax.get_legend_handles_labels()[1]
-    if len(labels) == 1:
-        ax.set_ylabel(labels[0])
-        return ax
-    if ax.get_ylabel() in labels:  # It names an earlier curve, and would pass for all of them.
-        ax.set_ylabel("")
-    _legend(ax)
+    _name_curves(ax, ax.yaxis.label)
     return ax
 
 
@@ -36,7 +30,7 @@ def drift(ax: Any, time: sp.Expr, t: np.ndarray, values: np.ndarray, name: str) 
     ax = _axes(ax)
     ax.plot(*_thinned(t, values - values[0]), label=_plain(f"{name}, from {values[0]:z.6g}"))
     ax.set(xlabel=_label(time), ylabel="change of the charge")
-    _legend(ax)
+    _name_curves(ax, ax.title)
     return ax
 
 
@@ -50,7 +44,7 @@ def convergence(ax: Any, steps: np.ndarray, norms: Sequence[tuple[str, np.ndarra
     if not any(errors.any() for _, errors, _ in norms):  # A log axis needs some range.
         ax.set(xlim=(steps.min() / 2, steps.max() * 2), ylim=(1e-17, 1))
     ax.set(xscale="log", yscale="log", xlabel="steps", ylabel="error")
-    _legend(ax)
+    ax.legend()
     return ax
 
 
@@ -66,8 +60,15 @@ def _axes(ax: Any) -> Any:
     return ax
 
 
-def _legend(ax: Any) -> None:
-    if len(ax.get_legend_handles_labels()[1]) <= _LONGEST_LEGEND:
+def _name_curves(ax: Any, caption: Any) -> None:
+    """Name a lone curve in the caption, unless the user wrote one, and several in a legend."""
+    labels = ax.get_legend_handles_labels()[1]
+    if len(labels) == 1 and not caption.get_text():
+        caption.set_text(labels[0])
+        return
+    if caption.get_text() in labels and len(set(labels)) > 1:  # It would pass for all of them.
+        caption.set_text("")
+    if len(labels) <= _LONGEST_LEGEND:
         ax.legend()
 
 

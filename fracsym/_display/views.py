@@ -41,7 +41,9 @@ class View:
             for j, cell in enumerate(row):
                 tag = "th" if (i if self.header else j) == 0 else "td"
                 content = _render(cell, _html, lambda f: rf"$\displaystyle {html.escape(f.tex)}$")
-                cells += f'<{tag} style="text-align: left">{content}</{tag}>'
+                # A browser would break 1e-15 at its minus sign.
+                whole = "; white-space: nowrap" * (" " not in content)
+                cells += f'<{tag} style="text-align: left{whole}">{content}</{tag}>'
             lines.append(f"<tr>{cells}</tr>")
         table = f'<table style="margin-left: 0; table-layout: auto">{"".join(lines)}</table>'
         return f"<div><b>{_html(self.title)}</b>{table if lines else ''}</div>"

@@ -78,7 +78,7 @@ class Conservation(Tabulated):
         first, drift = self._figures()
         times = f"{len(self.t)} in [{self.t[0]:.10g}, {self.t[-1]:.10g}]"
         rows = [["first value", first], ["drift", drift], ["times", times]]
-        return View(f"Charge of {self.symmetry.name}", rows)
+        return View(f"Conservation of {self.symmetry.name}", rows)
 
     def _figures(self) -> list[str]:
         return [f"{self.values[0]:z.10g}", f"{self.drift:.2g}"]

@@ -15,7 +15,7 @@ from fracsym._solving import arguments, boundaries, bvp
 from fracsym._solving.guess import trajectory
 from fracsym._solving.model import Model
 from fracsym._solving.solution import Solution
-from fracsym._solving.sweep import solve_near
+from fracsym._solving.sweep import repeatable, solve_near
 from fracsym._symbolic.expressions import as_list
 
 # The reference is solved to the first of these that can be reached.
@@ -109,8 +109,8 @@ def convergence(
     counts = [arguments.grid_steps(n, integrand) for n in as_list(steps, "steps")]
     if not counts or len(set(counts)) < len(counts):
         raise ProblemError("steps must list different step counts, as in steps=[50, 100, 200].")
-    span = arguments.span(t_span, max(counts))
-    problem = {"t_span": span, "start": start, "end": end, "params": params, "progress": False}
+    problem = repeatable(t_span, start, end) | {"params": params}
+    span = arguments.span(problem["t_span"], max(counts))
     _check_not_sampled(exact, len(model.variables.coordinates))
 
     largest, l2, floor, concerns = [], [], 0.0, []
@@ -141,13 +141,12 @@ def convergence(
 def _reference(model: Model, problem: dict[str, Any], steps: int) -> Solution:
     """The continuous solution near the finest grid's. From a cold start it can be another one."""
     finest, _ = bvp.solve(model, **problem, steps=steps)
-    note = "Without exact=, convergence compares with the tol= solution."
+    note = "convergence needs exact= here, such as a finer grid's Solution, because tol= failed."
     for tol in _TOLERANCES:
         try:
             return solve_near(finest, model, problem | {"tol": tol})[0]
         except ProblemError as error:
-            error.add_note(note)
-            raise
+            raise ProblemError(f"{note} {error}") from None
         except ConvergenceError as error:
             failure = error
     raise ConvergenceError(f"{note} {failure}", failure.last)

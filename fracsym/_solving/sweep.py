@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -56,7 +56,7 @@ def sweep(
     fixed = _fixed(options.get("params"), model)
     for case in cases:  # A bad value is refused before any work is done.
         model.numeric(model.values(fixed | case), "solver.sweep")
-    shared = options | {"t_span": t_span, "start": start, "end": end, "progress": False}
+    shared = options | repeatable(t_span, start, end)
     problems = [shared | {"params": fixed | case} for case in cases]
 
     if executor is None:
@@ -76,6 +76,15 @@ def sweep(
         raise first  # What stops every case is a fault of the call.
     _warn(cases, outcomes)
     return Listing([_as_result(outcome.result) for outcome in outcomes], partial(_view, cases))
+
+
+def repeatable(t_span: Any, start: Any, end: Any) -> dict[str, Any]:
+    """Arguments for many quiet calls of `bvp.solve`. An iterator would serve only the first."""
+    given = {"t_span": t_span, "start": start, "end": end}
+    return {"progress": False} | {
+        name: value if value is None or isinstance(value, Mapping) else as_list(value, name)
+        for name, value in given.items()
+    }
 
 
 def solve_near(near: Any, model: Model, problem: dict[str, Any]) -> tuple[Solution, list[str]]:
@@ -101,7 +110,10 @@ def _at_once(model: Model, problems: list[dict[str, Any]], executor: Executor) -
     futures: dict[Future[_Outcome], int] = {}
     try:
         for i, problem in enumerate(problems):
-            futures[executor.submit(_work, model, problem)] = i
+            try:
+                futures[executor.submit(_work, model, problem)] = i
+            except BrokenExecutor as error:
+                yield i, _Outcome(error)
         for future in as_completed(futures):
             try:
                 outcome = _with_model(future.result(), model)
@@ -215,6 +227,6 @@ def _view(cases: list[Case], results: Sequence[Result]) -> View:
 def _cells(result: Result) -> list[str]:
     if isinstance(result, ConvergenceError):
         return ["", "", "", "", str(result).partition(". ")[0]]
-    error = "" if result.error is None else f"{result.error:.1e}"
+    error = "unknown" if result.error is None else f"{result.error:.1e}"
     numbers = [f"{result.action:z.10g}", f"{result.residual:.1e}", error, str(result.iterations)]
     return [*numbers, "solved"]

@@ -69,7 +69,7 @@ def test_the_drift_of_a_charge(ax):
     assert fs.noether(free, fs.Translation(y)).along(ARC).plot(ax=ax) is ax
     times, change = ax.lines[0].get_data()
     np.testing.assert_allclose(change, -2 * times, atol=1e-13)
-    assert legend(ax) == ["translation along y, from 1"]
+    assert ax.get_title() == "translation along y, from 1" and ax.get_legend() is None
 
 
 def test_convergence_on_log_axes_with_the_slope(ax):

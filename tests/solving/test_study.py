@@ -94,7 +94,7 @@ def test_grids_as_good_as_the_reference_stay_out_of_the_fit():
 
 def test_a_value_that_fades_has_no_reference_and_warns_once_with_one():
     problem = {"steps": [16, 32], "params": {alpha: 0.75}}
-    with pytest.raises(fs.ProblemError, match=r"(?s)no continuous solution.*Without exact="):
+    with pytest.raises(fs.ProblemError, match=r"needs exact=.*no continuous solution"):
         DIRICHLET.convergence((0, 1), 1, 0, **problem)
     with pytest.warns(fs.IllPosedWarning) as caught:
         DIRICHLET.convergence((0, 1), 1, 0, exact=0, **problem)

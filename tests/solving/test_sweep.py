@@ -3,7 +3,13 @@
 import math
 import multiprocessing
 import os
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import numpy as np
 import pytest
@@ -62,7 +68,8 @@ def test_a_product_has_its_last_parameter_changing_fastest(executor):
     solver = fs.generate(fs.Lagrangian(m * v**2 / 2 - k * g * x, x, v))
     params = {"g": 8, k: 100}
     over = {"m": np.array([1, 2]), k: (sp.Rational(1, 2), 3, 5)}
-    cases = solver.sweep((0, 1), 0, 0, over=over, params=params, steps=8, executor=executor)
+    start, end = iter([0]), {x: 0}.values()
+    cases = solver.sweep((0, 1), start, end, over=over, params=params, steps=8, executor=executor)
     expected = [pull / mass for mass in (1, 2) for pull in (0.5, 3, 5)]
     np.testing.assert_allclose([case.q[0, 4] for case in cases], expected, rtol=1e-12)
     assert params == {"g": 8, k: 100}
@@ -154,6 +161,24 @@ def test_an_interrupt_cancels_what_is_queued():
         BRATU.sweep((0, 1), 0, 0, over={k: [1, 2, 3]}, executor=Interrupted())
     assert [future.cancelled() for future in queued] == [True, True]
     assert BRATU.sweep((0, 1), 0, 0, over={k: [1]})[0](0.5) == pytest.approx(bratu_middle(1))
+
+
+def test_a_pool_that_breaks_loses_no_finished_case():
+    class Breaking(Executor):
+        def submit(self, function, *arguments):
+            futures.append(Future())
+            if len(futures) == 3:
+                raise BrokenExecutor("No worker is left.")
+            if len(futures) == 2:
+                futures[-1].set_exception(BrokenExecutor("The worker died."))
+            else:
+                futures[-1].set_result(function(*arguments))
+            return futures[-1]
+
+    futures = []
+    solved, *lost = BRATU.sweep((0, 1), 0, 0, over={k: [1, 2, 3]}, executor=Breaking())
+    assert solved(0.5) == pytest.approx(bratu_middle(1))
+    assert [type(case.__cause__) for case in lost] == [BrokenExecutor] * 2
 
 
 def test_one_bar_counts_the_cases(capsys):
