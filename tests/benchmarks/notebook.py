@@ -3,8 +3,10 @@
 import io
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -18,22 +20,24 @@ x, v, k = sp.symbols("x v k")
 PENDULUM = fs.generate(fs.Lagrangian(v**2 / 2 + k * sp.cos(x), x, v, alpha=0.75))
 
 
-def python(code):
-    return subprocess.check_output([sys.executable, "-c", code], text=True)
-
-
 def importing():
     """Beside SymPy and the SciPy subpackages that it loads, in turns, each in a new process."""
-    loaded = python("import sys, fracsym; print(*sys.modules)").split()
-    used = [m for m in loaded if m.count(".") == 1 and m.startswith("scipy.") and "._" not in m]
+    with tempfile.TemporaryDirectory() as cache:
+        # Both load bytecode, as installed packages do, even where a checkout may keep none.
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
 
-    def seconds(modules):
-        code = f"import time; t = time.perf_counter(); import {modules}; "
-        return float(python(code + "print(time.perf_counter() - t)"))
+        def python(code):
+            return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
 
-    pairs = [(seconds("fracsym"), seconds(", ".join(["sympy", *used]))) for _ in range(9)]
-    own, peers = np.min(pairs, axis=0).tolist()
-    report("import", seconds=own, sympy_and_scipy_seconds=peers, ratio=own / peers)
+        def seconds(modules):
+            code = f"import time; t = time.perf_counter(); import {modules}; "
+            return float(python(code + "print(time.perf_counter() - t)"))
+
+        loaded = python("import sys, fracsym; print(*sys.modules)").split()
+        peers = ", ".join(["sympy", *(m for m in loaded if re.fullmatch(r"scipy\.[a-z]+", m))])
+        pairs = [(seconds("fracsym"), seconds(peers)) for _ in range(9)]
+    own, others = np.min(pairs, axis=0).tolist()
+    report("import", seconds=own, sympy_and_scipy_seconds=others, ratio=own / others)
 
 
 def sweeping(steps):
