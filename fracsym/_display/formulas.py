@@ -76,8 +76,7 @@ def _tex(expr: sp.Basic) -> str:
     for function in {f.func for f in expr.atoms(AppliedUndef) if not _is_tex(f.name)}:
         # SymPy uses a function's name as a format string.
         expr = expr.replace(function, sp.Function(literal(function.name).replace("%", "%%")))
-    # The scripts in front of a fractional D would seem to belong to the factor before it.
-    return re.sub(r"(?<=[^-+]) \{\}\^", r" \\; {}^", sp.latex(expr))
+    return sp.latex(expr)
 
 
 def _is_tex(name: str) -> bool:

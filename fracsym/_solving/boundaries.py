@@ -56,6 +56,11 @@ def refusal(value: Fading, problem: Problem, variables: Variables, seen: str = "
 def _unmet(problem: Problem, weak: list[Fading], guess: Guess | None) -> list[Fading]:
     """The values that the solution with free ends does not tend to."""
     free, paths = fading.released(problem, weak), []
+    # A value that only sets the level of its coordinate is always met.
+    weak = [value for value in weak if not fading.floats_freely(free, value.coordinate)]
+    if not weak:
+        return []
+    free = fading.released(problem, weak)
     for steps in _TRIAL_STEPS:
         iterate = ladder.solve(free, steps, guess, Effort(lambda count: None))
         if iterate.failure:
@@ -87,7 +92,12 @@ def _explain(value: Fading, problem: Problem, variables: Variables) -> str:
             "value 0 there."
         )
     if value.order == 0:
-        return f"{subject} L holds no derivative of {name}."
+        return f"{subject} no derivative of {name} enters its equation."
+    if value.order > 0.5:
+        return (
+            f"{subject} a jump there costs no action, since L grows too slowly with the velocity "
+            "or its weight vanishes there."
+        )
     return (
         f"{subject} at order {value.order:g}, a jump there costs no action (with L quadratic in "
         "the velocity, the order must be above 1/2)."
@@ -99,6 +109,7 @@ def _remedy(value: Fading, *more: str) -> str:
         options = ['Use the Caputo derivative (derivative="caputo" or fs.Caputo)', "make it 0"]
     else:
         which = ("start", "end")[value.end]
-        options = [f"Leave that end free ({which}=None, or None for this entry)", "raise the order"]
+        options = [f"Leave that end free ({which}=None, or None for this entry)"]
+        options += ["raise the order"] * (0 < value.order < 1)
     *others, last = *options, *more
-    return f"{', '.join(others)}, or {last}."
+    return f"{', '.join(others)}, or {last}." if others else f"{last}."

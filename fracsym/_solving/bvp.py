@@ -85,33 +85,54 @@ class _Job:
         return solution, boundaries.concerns(self.problem, path, self.guess, self.model.variables)
 
     def to_tolerance(self, tol: float) -> Solution:
-        problem, variables = self.problem, self.model.variables
         self._check_one_sided()
-        weak = fading.find(problem)
+        outcome = self._with_sound_ends(self.problem, tol)
+        path = outcome.path.through(self.problem)
+        miss = float(abs(path.ends - outcome.path.ends).max())
+        error = None if outcome.error is None else max(outcome.error, miss)
+        solution = self._checked(outcome.iterate, path, outcome.action, error)
+        if outcome.shortfall:
+            reached = (
+                f"The error reached is about {outcome.relative:.1e} of the solution's size: ask "
+                "for a larger tol, or take that solution from error.last."
+                if outcome.relative < 0.1
+                else "No digit of error.last is sure."
+            )
+            raise ConvergenceError(
+                f"tol={tol:g} was not reached: {outcome.shortfall}. {reached}",
+                replace(solution, _converged=False),
+            )
+        return solution
+
+    def _with_sound_ends(self, problem: Problem, tol: float) -> adaptation.Outcome:
+        """Solve with the values that could fade left free, and refuse unless they are met."""
+        variables, weak = self.model.variables, fading.find(problem)
         for value in weak:
             if value.cause == "memory":
                 raise boundaries.refusal(value, problem, variables)
-        free = fading.released(problem, weak)
-        outcome = adaptation.solve(free, self._breaks(), tol, self.guess, self.effort)
-        path, given = outcome.path, np.column_stack([problem.start, problem.end])
-        misses = np.nan_to_num(abs(path.ends - given))
+        free, given = fading.released(problem, weak), np.array([problem.start, problem.end])
+        # A value that only sets its coordinate's level is met by trying one at the other end.
+        levels = [(v.end, v.coordinate) for v in weak if fading.floats_freely(free, v.coordinate)]
+        ends = np.array([free.start, free.end])
+        for k, i in levels:
+            ends[1 - k, i] = given[k, i]
+        for _ in range(1 + bool(levels)):
+            free = replace(problem, start=ends[0].copy(), end=ends[1].copy())
+            outcome = adaptation.solve(free, self._breaks(), tol, self.guess, self.effort)
+            misses = given - outcome.path.ends.T
+            for k, i in levels:
+                ends[1 - k, i] += misses[k, i]
         for value in weak:
             i, k = value.coordinate, value.end
             if outcome.iterate.failure:
                 raise boundaries.refusal(value, problem, variables, " None was found with it free.")
-            if misses[i, k] > max(tol, outcome.relative) * outcome.sizes[i]:
-                seen = f" Left free, it comes out as {path.ends[i, k]:.12g}."
+            if abs(misses[k, i]) > max(tol, outcome.relative) * outcome.sizes[i]:
+                seen = f" Left free, it comes out as {outcome.path.ends[i, k]:.12g}."
                 raise boundaries.refusal(value, problem, variables, seen)
-        error = None if outcome.error is None else max(outcome.error, float(misses.max()))
-        solution = self._checked(outcome.iterate, path.through(problem), outcome.action, error)
-        if outcome.shortfall:
-            raise ConvergenceError(
-                f"tol={tol:g} was not reached: {outcome.shortfall}. The error reached is about "
-                f"{outcome.relative:.1e} of the solution's size, and error.last holds that "
-                "solution. Ask for a larger tol.",
-                solution,
-            )
-        return solution
+        if outcome.shortfall and weak and all(value.order == 1 for value in weak):
+            # A weight that vanishes at a free end can leave it ill-determined, though L holds it.
+            return adaptation.solve(problem, self._breaks(), tol, self.guess, self.effort)
+        return outcome
 
     def is_solved_by(self, guess: Solution, tol: float) -> bool:
         """Whether the guess is this very problem's solution, to this accuracy."""
@@ -120,7 +141,8 @@ class _Job:
             return False
         given = np.column_stack([problem.start, problem.end])
         return (
-            guess._values == self.values
+            guess._converged
+            and guess._values == self.values
             and tuple(path.mesh.breaks[[0, -1]]) == problem.span
             and np.array_equal(guess._boundary, given, equal_nan=True)
             and guess.error <= tol * min(abs(row).max() or np.inf for row in path.q)
@@ -142,8 +164,9 @@ class _Job:
             tuple(point.multipliers.tolist()),
             np.column_stack([self.problem.start, self.problem.end]),
         )
+        last = replace(solution, _converged=False)
         if iterate.failure:
-            raise ConvergenceError(self._explain(iterate, solution), solution)
+            raise ConvergenceError(self._explain(iterate, last), last)
         if model.kinks:
             parameters = self.values.parameters
             time = first_jump(
@@ -153,7 +176,7 @@ class _Job:
                 raise ConvergenceError(
                     f"The path crosses a jump of L near t = {time:.6g}, which its derivatives do "
                     "not feel. Smooth the jump, with tanh in place of a step.",
-                    solution,
+                    last,
                 )
         return solution
 
@@ -216,10 +239,7 @@ def _check_determined(model: Model, problem: Problem) -> None:
     for i, (own, q) in enumerate(
         zip(integrand.derivatives, model.variables.coordinates, strict=True)
     ):
-        remembers = any(slot.kind == "riemann-liouville" and slot.order < 1 for slot in own)
-        if np.isnan([problem.start[i], problem.end[i]]).all() and not (
-            integrand.present[i] or remembers
-        ):
+        if fading.floats_freely(problem, i):
             raise ProblemError(
                 f"Both ends of {q} are free and L holds only its derivative, so adding a constant "
                 f"to {q} changes nothing. Fix its start or its end."
@@ -231,6 +251,8 @@ def _check_determined(model: Model, problem: Problem) -> None:
                     f"The terms of L in the velocity of {q} are a total derivative, so its "
                     f"equation does not determine {q} from boundary values. Add a kinetic energy."
                 )
+        if not own and not integrand.present[i]:
+            raise ProblemError(f"With these parameters, L holds neither {q} nor its velocity.")
         if not own and integrand.placement == 0.5:
             raise ProblemError(
                 f"L holds no derivative of {q}, and both left and right ones of other coordinates. "

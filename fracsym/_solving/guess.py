@@ -35,6 +35,8 @@ def read_guess(value: Any, model: Model, values: Values, span: Span) -> Guess | 
 def trajectory(value: Any, model: Model, values: Values, span: Span, role: str) -> Trajectory:
     """A solution, a callable, expressions in t or an array, as a function from (m,) to (d, m)."""
     d = len(model.variables.coordinates)
+    if isinstance(value, sp.Lambda | sp.FunctionClass):
+        value = value(model.variables.time or sp.Dummy("t"))
     if isinstance(value, Mapping):
         value = by_coordinate(value, model.variables, role)
     if isinstance(value, Solution):
@@ -122,7 +124,7 @@ def _sample(function: Callable[[Any], Any], times: np.ndarray, d: int, role: str
         q = np.array([np.broadcast_to(row, times.shape) for row in rows])
     except ProblemError:
         raise
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, AttributeError):
         q = np.transpose([np.ravel(function(time)) for time in times.tolist()])
     numbers = _numbers(q)
     if numbers is None or numbers.shape != (d, len(times)):

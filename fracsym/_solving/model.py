@@ -71,6 +71,8 @@ class Model:
         self.kernel = self._compile([self.integrand, *self.gradient, *self.hessian.values()])
         orders = [self.variables.private(slot.order) for slot in self.variables.slots]
         self._constants = self._compile([*orders, *(c for _, c in self.constraints)])
+        momenta = self.gradient[len(self.variables.coordinates) : self.action_slots]
+        self._strengths = self._compile([self._strength(p, differentiate) for p in momenta])
         found = [(s, s.has(*self.variables.slot_symbols)) for s in switches(self.integrand)]
         self.kinks = [s for s, on_path in found if on_path]
         self.state_switches = self._compile(self.kinks)
@@ -107,13 +109,30 @@ class Model:
         return Integrand(
             lambda slots, t, multipliers: self.kernel(slots, t, [*values.parameters, *multipliers]),
             values.slots,
-            self.present,
+            self._present(values),
             self.pairs,
             values.targets,
             self.variables.placement,
             rough=self.has_time or bool(self.kinks),
             curved=self.curved,
         )
+
+    def _present(self, values: Values) -> tuple[bool, ...]:
+        """`present`, less each derivative that these parameters switch off, as k = 0 in k v²."""
+        unknown = [np.nan] * len(self.constraints)
+        strengths = self._strengths([0.0] * len(values.slots), 0.0, [*values.parameters, *unknown])
+        off = {i for i, s in enumerate(strengths, len(self.variables.coordinates)) if s == 0}
+        return tuple(held and i not in off for i, held in enumerate(self.present))
+
+    def _strength(self, slope: sp.Expr, differentiate: Differentiator) -> sp.Expr:
+        """An expression in the parameters that is zero if they cancel each term of `slope`."""
+        known, sizes = set(self.variables.parameter_symbols[: len(self.parameters)]), []
+        for term in sp.Add.make_args(slope):
+            factors = [f for f in sp.Mul.make_args(term) if differentiate.symbols(f) <= known]
+            if all(factor.is_number for factor in factors):
+                return sp.S.One
+            sizes.append(sp.Abs(sp.Mul(*factors), evaluate=False))
+        return sp.Add(*sizes)
 
     def _compile(self, outputs: list[sp.Expr]) -> Compiled:
         return Compiled(outputs, self.variables)

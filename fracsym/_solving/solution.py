@@ -50,6 +50,7 @@ class Solution(Tabulated):
     error: float | None = None
     _multipliers: tuple[float, ...] = ()
     _boundary: Any = None  # The start and end that were asked for, (d, 2), with NaN where free.
+    _converged: bool = True
 
     @property
     def t(self) -> np.ndarray:
@@ -84,7 +85,10 @@ class Solution(Tabulated):
 
     def __call__(self, times: Any) -> np.ndarray:
         """The trajectory to the scheme's own accuracy: (d,) at one time, (d, m) at m times."""
-        points = np.asarray(times)
+        try:
+            points = np.asarray(times)
+        except ValueError:
+            raise ProblemError("times must be a number or an array, not a ragged list.") from None
         if points.dtype.kind not in "fiu":
             numbers = [as_real(time, "A time") for time in points.ravel().tolist()]
             points = np.reshape(numbers, points.shape)
@@ -152,7 +156,7 @@ class Solution(Tabulated):
             ["residual", f"{self.residual:.1e} after {counted(self.iterations, 'iteration')}"],
             ["error", "not estimated" if self.error is None else f"{self.error:.1e}"],
         ]
-        return View("Solution", rows)
+        return View("Solution" if self._converged else "Last iterate of a failed solve", rows)
 
     def _evaluate(self, outputs: list[sp.Expr], variables: Variables) -> np.ndarray:
         """Private expressions of any variables with these coordinates, at `t`: (outputs, n)."""
@@ -163,7 +167,12 @@ class Solution(Tabulated):
         for i, column in zip(used, self._path.slot_values([slots[i] for i in used]), strict=True):
             columns[i] = column
         function = compiled(tuple(outputs), variables)
-        return function.stacked(columns, self._path.t, self._parameter_values(variables))
+        values = function.stacked(columns, self._path.t, self._parameter_values(variables))
+        for row, output in zip(values, outputs, strict=True):
+            for i in used:  # A condition on NaN is false, and would pick a branch.
+                if output.has(variables.slot_symbols[i]):
+                    row[np.isnan(columns[i])] = np.nan
+        return values
 
     def _parameter_values(self, variables: Variables) -> list[float]:
         """The value here of each parameter of `variables`."""

@@ -86,7 +86,8 @@ class FractionalDerivative(sp.Function):
         function = printer._print(self.function)
         if not isinstance(self.function, AppliedUndef):
             function = rf"\left[{function}\right]"
-        text = rf"{{}}^{{{self._superscript}}}_{{{low}}}D^{{{order}}}_{{{high}}} {function}"
+        # Without the space, the scripts in front would seem to belong to the factor before.
+        text = rf"\;{{}}^{{{self._superscript}}}_{{{low}}}D^{{{order}}}_{{{high}}} {function}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 

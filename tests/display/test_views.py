@@ -58,7 +58,7 @@ def test_a_solver_shows_the_forced_equation():
     )
     sides = q.diff(t, 2) + q, -k * fs.Caputo(q, half)
     text, tex = shown(solver)
-    assert "{} = {}".format(*sides) in text and sp.latex(sides[0]) + r" = - k \; {}^{C}_{a}D" in tex
+    assert "{} = {}".format(*sides) in text and sp.latex(sides[0]) + r" = - k \;{}^{C}_{a}D" in tex
 
 
 def test_a_solver_shows_its_constraint_and_a_solution_its_multiplier():

@@ -74,7 +74,7 @@ def test_a_second_derivative_with_a_dirac_delta(scheme):
     assert_stationary(problem, lambda q, s: 2 * q, lambda p: p + p * abs(p), 0, 1, scheme)
 
 
-@pytest.mark.parametrize("scheme", [{"steps": 16}, {"tol": 1e-4}])
+@pytest.mark.parametrize("scheme", [{"steps": 16}, {"tol": 1e-8}])
 def test_a_hessian_that_is_singular_at_the_first_guess(scheme):
     assert_stationary(solver(v**4 + x**2), lambda q, s: 2 * q, lambda p: 4 * p**3, 1, 1, scheme)
 
@@ -151,6 +151,8 @@ def test_a_guess_that_is_the_solution_returns_at_once(scheme):
         lambda s: 0 * s + 5,
         lambda s: 5,
         math.sin,
+        sp.sin,
+        sp.Lambda(y, y**2),
         lambda s: [s],
         [5, 5, 5],
         [[0, 1]],
@@ -175,6 +177,7 @@ def test_a_solution_of_zero_is_reached_from_a_guess(scheme):
         (1e30, 1, 0, UNIT, 1e-11),
         (1, 1e11, 0, UNIT, 1e-11),
         (1, 1e-11, 0, UNIT, 1e-11),
+        (1e-200, 1, 0, UNIT, 1e-11),
         (1, 1, 1e11, UNIT, 1e-4),
         (1, 1, 0, (1e6, 1e6 + 1), 1e-11),
         (1, 1, 0, (0, 1e-9), 1e-11),

@@ -117,7 +117,7 @@ def test_a_solution_just_short_of_the_fold_is_found_and_none_just_past_it():
         BRATU.solve_bvp(UNIT, 0, 0, steps=50_000, params={k: 3.5138308})
 
 
-@pytest.mark.parametrize("steps", [10, 500])
+@pytest.mark.parametrize("steps", [10, 300, 500])
 def test_an_exact_resonance_is_no_solution(steps):
     eigenvalue = 4 * steps**2 * np.sin(np.pi / (2 * steps)) ** 2
     with pytest.raises(fs.ConvergenceError):

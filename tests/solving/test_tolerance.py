@@ -225,7 +225,7 @@ def test_a_divergent_action_is_infinite():
     assert np.isfinite(solve(0.3).action)
 
 
-@pytest.mark.parametrize(("order", "tol", "reached"), [(0.75, 1e-15, 1e-12), (0.505, 1e-8, 0.5)])
+@pytest.mark.parametrize(("order", "tol", "reached"), [(0.75, 1e-15, 1e-12), (0.51, 1e-8, 1e-3)])
 def test_an_accuracy_out_of_reach_says_what_was_reached(order, tol, reached):
     with pytest.raises(fs.ConvergenceError, match="error reached is about") as caught:
         DIRICHLET.solve_bvp(UNIT, 0, 1, tol=tol, params={alpha: order})

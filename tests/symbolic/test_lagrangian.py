@@ -70,7 +70,7 @@ def test_only_caputo_drops_a_constant():
 
 
 def test_operators_print_as_mathematics():
-    assert sp.latex(fs.Caputo(q, alpha)) == r"{}^{C}_{a}D^{\alpha}_{t} q{\left(t \right)}"
+    assert sp.latex(fs.Caputo(q, alpha)) == r"\;{}^{C}_{a}D^{\alpha}_{t} q{\left(t \right)}"
     assert "{RL}_{t}D^{1 / 2}_{b}" in sp.latex(fs.RiemannLiouville(q, sp.S.Half, "right") ** 2)
     assert str(fs.Caputo(q, alpha, "right")) == "Caputo(q(t), alpha, side='right')"
     assert "Caputo" in sp.pretty(fs.Caputo(q, alpha))

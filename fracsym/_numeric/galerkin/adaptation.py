@@ -5,19 +5,22 @@ The finer solution is the one returned, with the difference between the two as i
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fracsym._numeric import memory
-from fracsym._numeric.galerkin import refinement
+from fracsym._numeric.galerkin import refinement, rounding
 from fracsym._numeric.galerkin.errors import Errors
 from fracsym._numeric.galerkin.grid import MOST_CLASSICAL_NODES, MOST_FRACTIONAL_NODES, MeshGrid
 from fracsym._numeric.galerkin.mesh import Mesh
 from fracsym._numeric.galerkin.path import MeshPath
+from fracsym._numeric.grunwald import ladder
 from fracsym._numeric.grunwald.grid import UniformGrid
+from fracsym._numeric.grunwald.path import GridPath
 from fracsym._numeric.variational import linear
-from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.action import Action
 from fracsym._numeric.variational.frame import Ends
 from fracsym._numeric.variational.newton import TOLERANCE, Effort, Iterate
 from fracsym._numeric.variational.problem import Problem
@@ -26,12 +29,21 @@ from fracsym._numeric.variational.search import Curve, Guess, improve, search
 # Elements to half the span that a search starts with, in turn.
 _FIRST_PIECES = (1, 4, 32)
 _FIRST_NODES = 14
+_SEED_STEPS, _MOST_STARTS = 256, 5
 # The first meshes of a fractional problem are this rough, so that finding layers costs little.
 _SKETCH = 1e-3
 # Legendre coefficients below this are rounding noise.
 _NOISE = 3e-14
-_ROUNDS = 80
-_STAGNATION = "finer meshes do no better, because of rounding or a nearly singular problem"
+_ROUNDS, _MOST_CHECKS = 80, 3
+_STAGNATION = "finer meshes do not agree any better, as when a coordinate is infinite somewhere"
+_SINGULAR = (
+    "rounding errors grow too much. The problem is nearly singular, as near a resonance or where a "
+    "kink can slide, or it has a whole family of solutions"
+)
+_COARSE_TIME = (
+    "L is infinite at a time other than 0, which floats cannot come close enough to. Shift time so "
+    "that it happens at t = 0"
+)
 
 
 @dataclass(frozen=True)
@@ -55,14 +67,12 @@ def solve(
 ) -> Outcome:
     """`breaks` holds a, each time at which L may jump or kink, and b."""
     adaptation = _Adaptation(problem, refinement.exponents(problem, len(breaks)), tol, effort)
-    least = _pieces(guess.curve) if guess else 1
     failures = []
-    for pieces in dict.fromkeys(max(pieces, least) for pieces in _FIRST_PIECES):
-        for iterate in adaptation.search(Mesh.uniform(breaks, pieces, _FIRST_NODES), guess):
-            outcome = adaptation.run(iterate)
-            if not outcome.iterate.failure:
-                return outcome
-            failures.append(outcome)
+    for iterate in islice(adaptation.starts(breaks, guess), _MOST_STARTS):
+        outcome = adaptation.run(iterate)
+        if not outcome.iterate.failure:
+            return outcome
+        failures.append(outcome)
     return max(failures, key=lambda failure: failure.path.rows.size)
 
 
@@ -74,10 +84,22 @@ class _Adaptation:
         self.goal = min(max(tol, _NOISE, refinement.NARROWEST**least / least), 0.01)
         self.sketch = max(self.goal, _SKETCH) if np.isfinite(powers).any() else self.goal
 
+    def starts(self, breaks: np.ndarray, guess: Guess | None) -> Iterator[Iterate]:
+        """Solutions on first meshes, or failures to find one."""
+        if guess is None and np.isfinite(self.powers).any():
+            # Where there are several solutions, this is the one that the paper's scheme tends to.
+            seed = ladder.solve(self.problem, _SEED_STEPS, None, self.effort)
+            if not seed.failure:
+                path, (a, b) = GridPath.of(seed.point, self.problem), self.problem.span
+                yield from islice(self.starts(breaks, Guess(lambda s: path.at(a + (b - a) * s))), 1)
+        least = _pieces(guess.curve) if guess else 1
+        for pieces in dict.fromkeys(max(pieces, least) for pieces in _FIRST_PIECES):
+            yield from self._search(Mesh.uniform(breaks, pieces, _FIRST_NODES), guess)
+
     def run(self, iterate: Iterate) -> Outcome:
         outcome, errors = self._judge(iterate)
         accuracy = self.sketch
-        checked = np.inf
+        checks = 0
         for _ in range(_ROUNDS):
             if errors is None:
                 return outcome
@@ -100,12 +122,13 @@ class _Adaptation:
             tolerance = TOLERANCE if checking else _tolerance(accuracy)
             outcome, errors = self._judge(self._carry(before, finer, tolerance))
             if checking and errors is not None:
-                outcome = self._compare(outcome, before, errors)
+                outcome, lasting = self._compare(outcome, before, errors)
                 if outcome.relative <= self.tol:
                     return outcome
-                if outcome.relative > checked / 2 or self._limit():
-                    return replace(outcome, shortfall=self._limit() or _STAGNATION)
-                checked = outcome.relative
+                checks += 1
+                if lasting or checks == _MOST_CHECKS or self._limit():
+                    return replace(outcome, shortfall=self._limit() or lasting or _STAGNATION)
+                accuracy = max(accuracy / 10, _NOISE)  # The estimates were too kind.
         return replace(outcome, shortfall=f"{_ROUNDS} meshes were not enough")
 
     def _excess(self, errors: Errors, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
@@ -126,24 +149,28 @@ class _Adaptation:
         error = relative * float(errors.sizes.max())
         return Outcome(iterate, path, errors.action, error, relative, errors.sizes), errors
 
-    def _compare(self, outcome: Outcome, coarse: Errors, fine: Errors) -> Outcome:
-        """Add the difference from the coarser solution, and the doubt that rounding leaves."""
-        mesh, frame = fine.mesh, fine.frame
+    def _compare(
+        self, outcome: Outcome, coarse: Errors, fine: Errors
+    ) -> tuple[Outcome, str | None]:
+        """Add the difference between the meshes, and rounding. Say if no mesh can do better."""
+        mesh, doubt = fine.mesh, outcome.iterate.doubt
         before = mesh.coefficients(coarse.mesh.at_nodes_of(coarse.path.coefficients, mesh))
         errors = abs(fine.path.coefficients - before).sum(axis=2).max(axis=1)
-        errors = np.maximum(errors, abs(fine.path.ends - coarse.path.ends).max(axis=1))
-        # Near a resonance a tiny residual hides a large error. One more step shows how large.
-        residual = frame.residual(frame.point)
-        if residual.any():
-            step, _ = frame.action.split(frame.scale * linear.solve(frame, residual, 1e-3)[0])
-            errors += abs(step[:, 0]) + abs(step[:, 1:]) @ mesh.weights
-        errors += 4 * np.finfo(float).eps * fine.sizes * fine.path.coefficients.any(axis=(1, 2))
-        relative = max(float((errors / fine.sizes).max()), outcome.relative)
-        return replace(
-            outcome, error=max(float(errors.max()), outcome.error or 0), relative=relative
+        errors = np.maximum(errors, abs(fine.path.ends - coarse.path.ends).max(axis=1)) / fine.sizes
+        noise = linear.uncertainty(fine.frame) / fine.sizes if doubt is None else doubt
+        noise += 4 * np.finfo(float).eps * fine.path.coefficients.any(axis=(1, 2))
+        timing, of_action = rounding.of_times(fine)
+        errors += noise + timing
+        outcome = replace(
+            outcome,
+            action=outcome.action if of_action <= 10 * self.tol else np.nan,
+            error=max(float((errors * fine.sizes).max()), outcome.error or 0),
+            relative=max(float(errors.max()), outcome.relative),
         )
+        causes = {_COARSE_TIME: timing, _SINGULAR: np.max(noise)}
+        return outcome, next((why for why, size in causes.items() if size > self.tol), None)
 
-    def search(self, mesh: Mesh, guess: Guess | None) -> Iterator[Iterate]:
+    def _search(self, mesh: Mesh, guess: Guess | None) -> Iterator[Iterate]:
         mesh = refinement.graded(mesh, self.powers, self.sketch)
         action = Action(self.problem.integrand, MeshGrid(mesh))
         uniform = UniformGrid(self.problem.span, max(256, 2 * len(mesh.element)), 1)
@@ -161,8 +188,12 @@ class _Adaptation:
         action = Action(self.problem.integrand, MeshGrid(mesh))
         rows = np.hstack([point.rows[:, :1], errors.mesh.at_nodes_of(errors.derivatives, mesh)])
         ends = Ends(action, self.problem)
-        vector = ends.impose(np.concatenate([rows.ravel(), point.multipliers]))
-        return improve(Point(action, vector), ends, self.effort, tolerance)
+        start = ends.point(np.concatenate([rows.ravel(), point.multipliers]))
+        if not start.finite:  # Polynomials overshoot, as past a speed of light.
+            old = point.rows[:, 1:]
+            rows[:, 1:] = rows[:, 1:].clip(old.min(axis=1)[:, None], old.max(axis=1)[:, None])
+            start = ends.point(np.concatenate([rows.ravel(), point.multipliers]))
+        return improve(start, ends, self.effort, tolerance)
 
     def _fits(self, mesh: Mesh) -> bool:
         integrand, n = self.problem.integrand, int(mesh.count.sum())
@@ -196,4 +227,4 @@ def _pieces(curve: Curve) -> int:
 def _singularity(errors: Errors, excess: np.ndarray) -> str:
     mesh, worst = errors.mesh, excess.argmax()
     time = mesh.times(mesh.half[worst], mesh.low[worst])
-    return f"the solution has a singularity near t = {time:.6g} that no mesh resolves"
+    return f"no mesh resolves the solution near t = {time:.6g}, where it may be infinite"

@@ -48,8 +48,7 @@ class Errors:
         tail, rate = self._decay(abs(self._density))
         singular = mesh.touches & ((rate > SLOW) | (mesh.width < TIP)) & (mesh.width > NARROWEST)
         singular[self._divergent] = False
-        size = mesh.width @ abs(self._density[:, 0]) + self.frame.terms @ self.frame.terms
-        return np.where(singular, tail * mesh.width, 0) / max(size, 1e-300)
+        return np.where(singular, tail * mesh.width, 0) * self.sensitivities[0]
 
     @property
     def action(self) -> float:
@@ -58,7 +57,7 @@ class Errors:
         return float((np.inf * endless).sum()) or self.mesh.length * self.frame.point.value
 
     def between_nodes(self) -> np.ndarray:
-        """The effect on q of what the derivatives of L do between the nodes: a pulse, or a kink."""
+        """The effect of what L and its derivatives do between the nodes: a pulse, or a kink."""
         mesh, point = self.mesh, self.frame.point
         integrand, elements = point.action.integrand, np.arange(len(mesh.count))
         uniform = mesh.breaks[0] + mesh.length * (np.arange(SAMPLES) + 0.5) / SAMPLES
@@ -81,19 +80,21 @@ class Errors:
             point.multipliers.tolist(),
         )
         errors = np.zeros(len(elements))
-        for i, seen in enumerate(sampled(point.first)):
-            missed = np.nan_to_num(abs(true[1 + i] - seen), posinf=0)
-            effect = np.bincount(owner, shares * missed) * self._sensitivity(i)
-            errors = np.maximum(errors, effect)
+        seen = sampled([point.density, *point.first])
+        for value, expected, sensitivity in zip(true, seen, self.sensitivities, strict=False):
+            missed = np.nan_to_num(abs(value - expected), posinf=0)
+            errors = np.maximum(errors, np.bincount(owner, shares * missed) * sensitivity)
         return errors
 
-    def _sensitivity(self, i: int) -> float:
-        """The relative change that a unit impulse in the derivative of L by slot i causes."""
-        frame = self.frame
-        block = frame.action.block_of[i]
-        if block < len(self.sizes):
-            return frame.gains[i] / frame.mean_curvature[block] / self.sizes[block]
-        return 1 / max(frame.terms[block] * np.sqrt(frame.mean_curvature[block]), 1e-300)
+    @cached_property
+    def sensitivities(self) -> list[float]:
+        """The relative effect of a unit impulse: in L on the action, then in each Lᵢ on q."""
+        frame, d = self.frame, len(self.sizes)
+        curvature = frame.mean_curvature
+        energy = frame.action.mean(abs(frame.point.density)) + curvature @ frame.term_sizes**2
+        forces = curvature * np.concatenate([self.sizes, frame.term_sizes[d:]])
+        blocks = zip(frame.action.gains, frame.action.block_of, strict=True)
+        return [1 / (energy + 1e-300), *(gain / (forces[i] + 1e-300) for gain, i in blocks)]
 
     @cached_property
     def _density(self) -> np.ndarray:
@@ -110,7 +111,9 @@ class Errors:
         for e in np.flatnonzero(mesh.touches & (mesh.width < 1e-12)):
             outward = 1 if mesh.low[e] == 0 else -1
             inner, outer = (np.clip(e + k * outward, 0, len(shares) - 1) for k in (3, 6))
-            if shares[inner] > max(0.99 * shares[outer], 1e-6 * shares.max()):
+            # A density that is only rounding error can grow toward a break too.
+            noise = 1e-20 * self.frame.terms @ self.frame.terms
+            if shares[inner] > max(0.99 * shares[outer], 1e-6 * shares.max(), noise):
                 found.append(int(e))
         return found
 

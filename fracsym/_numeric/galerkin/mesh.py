@@ -95,7 +95,8 @@ class Mesh:
     def inner_times(self, half: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Times that never round onto a break, where L may jump or be infinite."""
         first, last = self.breaks[half // 2], self.breaks[half // 2 + 1]
-        inside = np.nextafter(first, last), np.nextafter(last, first)
+        with np.errstate(under="ignore"):
+            inside = np.nextafter(first, last), np.nextafter(last, first)
         return np.clip(self.times(half, offsets), *inside)
 
     def positions(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -69,8 +69,10 @@ class MeshPath:
         counts[mesh.width < _NARROWEST] = 0
         e = np.repeat(np.arange(len(counts)), counts)
         fractions = (np.arange(len(e)) - (np.cumsum(counts) - counts)[e]) / counts[e]
-        times = mesh.times(mesh.half[e], mesh.low[e] + mesh.width[e] * fractions)
-        return np.union1d(times, mesh.breaks)
+        offsets = mesh.low[e] + mesh.width[e] * fractions
+        # On an inner break, L and the path could be taken from different sides of it.
+        times = mesh.inner_times(mesh.half[e], offsets)[(offsets != 0) | (mesh.half[e] > 0)]
+        return np.union1d(times, mesh.breaks[[0, -1]])
 
     @cached_property
     def q(self) -> np.ndarray:
@@ -145,8 +147,8 @@ class MeshPath:
         near, far = (0, -1) if slot.side == "left" else (-1, 0)
         if slot.order < top.order:
             values[near] = 0
-        elif slot.order < 1 and self.held[slot.coordinate]:
-            values[far] = np.nan  # It is infinite, like distance^(α − 1).
+        if 0 < top.order < 1 and self.held[slot.coordinate]:
+            values[far] = np.nan  # The highest derivative is infinite, like distance^(α − 1).
         remembered = self.ends[slot.coordinate, near]
         if slot.kind == "riemann-liouville" and slot.order < 1 and remembered != 0:
             distance = abs(self.t - self.t[near])

@@ -32,7 +32,7 @@ def exponents(problem: Problem, breaks: int) -> np.ndarray:
             near, far = (0, -1) if top.side == SIDES[0] else (-1, 0)
             found[near] = min(found[near], top.order)
             if not np.isnan(problem.far_values[i]):
-                found[far] = min(found[far], end_exponent(problem, top))
+                found[far] = min(found[far], end_exponent(problem, top, -far))
     return found
 
 

@@ -6,21 +6,32 @@ only the last few Newton steps.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from fracsym._numeric.grunwald.grid import UniformGrid
 from fracsym._numeric.grunwald.path import GridPath
+from fracsym._numeric.variational import linear
 from fracsym._numeric.variational.action import Action, Point
-from fracsym._numeric.variational.frame import Ends
-from fracsym._numeric.variational.newton import ROUGH, TOLERANCE, Effort, Iterate, newton
+from fracsym._numeric.variational.frame import Ends, Frame
+from fracsym._numeric.variational.newton import (
+    ROUGH,
+    SINGULAR_HESSIAN,
+    TOLERANCE,
+    Effort,
+    Iterate,
+    newton,
+)
 from fracsym._numeric.variational.problem import Problem
-from fracsym._numeric.variational.search import Curve, Guess, improve, search
+from fracsym._numeric.variational.search import Curve, Guess, first_curve, improve, search
 
 # The grids that a search starts on, in turn. A guess may have detail that a coarse one would lose.
 _FIRST_STEPS = (32, 256, 2048)
 _FIRST_STEPS_WITH_GUESS = (2048, 256, 32)
 _LARGEST_RATIO = 32
+# A solution this much larger than its boundary values and forces call for is checked for resonance.
+_AMPLIFIED = 1e10
 
 
 def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> Iterate:
@@ -29,7 +40,7 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
     ends = Ends(target, problem)
     if guess and isinstance(guess.path, GridPath) and _fits(guess.path, guess, target):
         # A solution on this very grid is the best start there is.
-        point = Point(target, ends.impose(np.r_[guess.path.rows.ravel(), guess.multipliers]))
+        point = ends.point(np.r_[guess.path.rows.ravel(), guess.multipliers])
         iterate = newton(point, ends, effort, patience=0)
         if not iterate.failure:
             return iterate
@@ -49,6 +60,8 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
                     effort,
                     TOLERANCE if n == steps else ROUGH,
                 )
+            if iterate.frame and _is_resonant(iterate.frame, problem):
+                iterate = Iterate(iterate.point, iterate.residual, SINGULAR_HESSIAN)
             if not iterate.failure:
                 return iterate
             failures.append(iterate)
@@ -58,6 +71,25 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
         return best
     # Near a fold, a solution can exist on the fine grid alone.
     return newton(_carried(best.point, ends), ends, effort, patience=0)
+
+
+def _is_resonant(frame: Frame, problem: Problem) -> bool:
+    """Whether the residual only looks small because q has grown out of all proportion."""
+    sizes = frame.magnitudes(frame.point.vector)[: len(problem.start)]
+    if (sizes <= _AMPLIFIED * np.fmax(abs(problem.start), abs(problem.end))).all():
+        return False
+    action = _action(problem, _FIRST_STEPS[0])
+    ends, line = Ends(action, problem), _encode(action, first_curve(problem, None))
+    start = Frame(ends.point(np.r_[line.ravel(), frame.point.multipliers]), ends)
+    if (sizes <= _AMPLIFIED * start.sizes[: len(sizes)]).all() or not start.point.gradient.any():
+        return False
+    return bool((linear.uncertainty(frame) > 1e-3 * frame.sizes[: len(sizes)]).any())
+
+
+def _encode(action: Action, curve: Curve) -> np.ndarray:
+    grid = action.grid
+    assert isinstance(grid, UniformGrid)
+    return grid.encode(curve(np.linspace(0, 1, grid.steps + 1)), action.space.tops)
 
 
 def _action(problem: Problem, steps: int) -> Action:
@@ -84,13 +116,8 @@ def _search(
         action = Action(integrand, UniformGrid(problem.span, steps, 0.5))
     else:
         action = target if steps == len(target.grid.weights) else _action(problem, steps)
-    grid = action.grid
-    assert isinstance(grid, UniformGrid)
-
-    def encode(curve: Curve) -> np.ndarray:
-        return grid.encode(curve(np.linspace(0, 1, steps + 1)), integrand.tops)
-
-    return search(action, problem, guess, encode, effort, TOLERANCE if action is target else ROUGH)
+    tolerance = TOLERANCE if action is target else ROUGH
+    return search(action, problem, guess, partial(_encode, action), effort, tolerance)
 
 
 def _carried(point: Point, ends: Ends) -> Point:
@@ -107,4 +134,4 @@ def _carried(point: Point, ends: Ends) -> Point:
         new[1:] = np.interp(after, before, smooth)
         if singular:
             new[1:] -= old[0] * action.grid.of_constant(top.order, top.side)
-    return Point(action, ends.impose(vector))
+    return ends.point(vector)

@@ -36,6 +36,9 @@ class Action:
         self.blocks = [slice(i * width, (i + 1) * width) for i in range(d)]
         self.blocks += [slice(k, k + 1) for k in range(d * width, self.size)]
         self.block_of = [slot.coordinate for slot in integrand.slots] + list(range(d, d + count))
+        maps = self.space.maps
+        # How much larger each slot is than its block, by the units of time.
+        self.gains = [maps[i].gain if i in maps else 1.0 for i in range(len(self.block_of))]
         self.targets = np.array(integrand.targets) / grid.length
 
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +61,11 @@ class Action:
     def mean(self, density: Any) -> float:
         """The quadrature of a density, or of a constant."""
         return dot(density, self.grid.weights) if getattr(density, "ndim", 0) else float(density)
+
+    def is_top(self, i: int) -> bool:
+        """Whether slot i has its coordinate's highest order."""
+        slots, tops = self.integrand.slots, self.space.tops
+        return i < len(slots) and slots[i].order == tops[slots[i].coordinate].order
 
     def slot_matrix(self, i: int) -> np.ndarray:
         """The map from a block to slot i, (block size, n)."""
@@ -86,9 +94,11 @@ class Point:
     @cached_property
     def second(self) -> list[tuple[int, int, Any]]:
         """Each Lᵢⱼ with i ≤ j. Where one is infinite, as that of |v|^1.5 at 0, it is left out."""
+        present = self.action.integrand.present
         return [
             (i, j, entry if _is_finite(entry) else np.where(np.isfinite(entry), entry, 0))
             for (i, j), entry in zip(self.action.integrand.pairs, self._second, strict=True)
+            if present[i] and present[j]
         ]
 
     @property

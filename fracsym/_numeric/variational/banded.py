@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from fracsym._numeric.variational.action import Action
-from fracsym._numeric.variational.frame import Frame
+from fracsym._numeric.variational.action import Action, Point
+from fracsym._numeric.variational.frame import Ends, Frame
 
 
 def floats(action: Action) -> float:
@@ -13,17 +13,37 @@ def floats(action: Action) -> float:
 
 
 def solve(frame: Frame, b: np.ndarray) -> np.ndarray:
-    """The y with H y = b in the frame. Unknown k d + i is basis function k of coordinate i."""
-    action, ends = frame.action, frame.ends
-    d, width = action.space.shape
-    band, border = _assemble(frame)
-    _, slope = action.grid.local_basis()
+    """The y with H y = b in the frame."""
     unscaled = np.divide(b, frame.scale, out=np.zeros_like(b), where=frame.scale != 0)
-    rows, misses = action.split(unscaled)
-    right = slope.T @ rows[:, 1:].T
+    rows, misses = frame.action.split(unscaled)
+    right = frame.action.grid.local_basis()[1].T @ rows[:, 1:].T
     right[0] += rows[:, 0]
-    columns = np.column_stack([right.ravel(), border])
+    step = _solve(frame.point, frame.ends, right, misses)
+    return np.divide(step, frame.scale, out=np.zeros_like(b), where=frame.scale != 0)
 
+
+def newton_step(point: Point, ends: Ends) -> np.ndarray:
+    """Newton's change to the unknowns, with the gradient too assembled in the local basis."""
+    action = point.action
+    right = np.zeros(action.space.shape[::-1])
+    for i in action.space.maps:
+        basis, factor = _basis(action, i)
+        right[:, action.block_of[i]] -= basis.T @ (factor * point.first[i] * action.grid.weights)
+    return _solve(point, ends, right, -point.gradient[action.cut :])
+
+
+def _basis(action: Action, i: int) -> tuple[sparse.csr_array, float]:
+    """Slot i of each basis function, and a factor for it."""
+    slot = action.integrand.slots[i]
+    sign = -1 if slot.side == "right" else 1
+    return action.grid.local_basis()[int(slot.order)], sign * action.gains[i]
+
+
+def _solve(point: Point, ends: Ends, right: np.ndarray, misses: np.ndarray) -> np.ndarray:
+    """`right` is (n + 1, d). Unknown k d + i is basis function k of coordinate i."""
+    d, width = point.action.space.shape
+    band, border = _assemble(point)
+    columns = np.column_stack([right.ravel(), border])
     half = len(band) // 2
     fixed = np.r_[np.flatnonzero(ends.anchored), (width - 1) * d + np.array(ends.held, dtype=int)]
     # An unknown with a unit row and no right-hand side comes out as zero.
@@ -35,26 +55,24 @@ def solve(frame: Frame, b: np.ndarray) -> np.ndarray:
 
     multipliers = np.linalg.solve(border.T @ solved[:, 1:], border.T @ solved[:, 0] - misses)
     local = (solved[:, 0] - solved[:, 1:] @ multipliers).reshape(width, d)
-    step = np.r_[np.vstack([local[:1], slope @ local]).T.ravel(), multipliers]
-    return np.divide(step, frame.scale, out=np.zeros_like(b), where=frame.scale != 0)
+    slopes = point.action.grid.local_basis()[1] @ local
+    return np.r_[np.vstack([local[:1], slopes]).T.ravel(), multipliers]
 
 
-def _assemble(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+def _assemble(point: Point) -> tuple[np.ndarray, np.ndarray]:
     """The band in LAPACK's layout, and a column for each multiplier."""
-    action = frame.action
+    action = point.action
     (d, width), slots, half = action.space.shape, action.integrand.slots, _half_width(action)
-    bases = action.grid.local_basis()
-    factors = [(-1 if s.side == "right" else 1) * action.grid.length**-s.order for s in slots]
     band = np.zeros((2 * half + 1, d * width))
     border = np.zeros((d * width, len(action.targets)))
-    for i, j, entry in frame.point.second:
-        first, basis = slots[i].coordinate, bases[int(slots[i].order)]
-        weighted = factors[i] * entry * action.grid.weights
+    for i, j, entry in point.second:
+        first, (basis, factor) = slots[i].coordinate, _basis(action, i)
+        weighted = factor * entry * action.grid.weights
         if j >= len(slots):
             border[first::d, j - len(slots)] += basis.T @ weighted
             continue
-        other = bases[int(slots[j].order)]
-        scaled = np.repeat(factors[j] * weighted, np.diff(other.indptr)) * other.data
+        other, factor = _basis(action, j)
+        scaled = np.repeat(factor * weighted, np.diff(other.indptr)) * other.data
         block = (basis.T @ sparse.csr_array((scaled, other.indices, other.indptr))).tocoo()
         rows, columns = block.row * d + first, block.col * d + slots[j].coordinate
         band[half + rows - columns, columns] += block.data

@@ -16,6 +16,8 @@ from fracsym._numeric.variational.vectors import norm
 
 _STEPS = 150
 _ROUNDS = 8
+# A descent gets this many unknowns times products: about a second. Each product has an overhead.
+_MOST_WORK, _OVERHEAD = 5_000_000, 1000
 # Each step on the residual takes a singular value decomposition.
 _SETTLE_SIZE = 400
 # The penalty for missing a constraint by its own size, in units of the action's size.
@@ -25,7 +27,7 @@ _UNBOUNDED = 1e8
 
 
 class _Abandoned(Exception):
-    """The descent runs away."""
+    """The descent runs away, or gets nowhere."""
 
 
 def descend(point: Point, ends: Ends, effort: Effort) -> Point | None:
@@ -91,6 +93,7 @@ class _Merit:
         self.frame, self.weights, self.unit = frame, weights, _size(frame)
         self.cut = frame.action.cut
         self.base = frame.point.value
+        self._work = 0
         self._known: dict[bytes, tuple[float, Point]] = {}
 
     def minimum(self, effort: Effort) -> Point:
@@ -119,6 +122,9 @@ class _Merit:
         return self._gather(point.gradient) if np.isfinite(merit) else np.zeros_like(y)
 
     def hessian_times(self, y: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        self._work += self.frame.action.size + _OVERHEAD
+        if self._work > _MOST_WORK:
+            raise _Abandoned
         point = self._at(y)[1]
         product = point.hessian_times(self._spread(direction))
         if len(self.weights):

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from fracsym._numeric.variational.problem import Problem
+from fracsym._numeric.variational.problem import Integrand, Problem
 from fracsym._numeric.variational.search import first_curve
 from fracsym._slot import Side, Slot
 
@@ -32,21 +32,31 @@ class Fading:
 
 
 def find(problem: Problem) -> list[Fading]:
-    found = []
-    for i, own in enumerate(problem.integrand.derivatives):
-        for end, value in enumerate((problem.start[i], problem.end[i])):
-            near = [slot for slot in own if slot.side == SIDES[end]]
-            if any(slot.order == 1 for slot in own) or any(s.kind == "caputo" for s in near):
+    found, integrand = [], problem.integrand
+    for i, derivatives in enumerate(integrand.derivatives):
+        own = [slot for slot in derivatives if _enters_equation(integrand, slot)]
+        values = (problem.start[i], problem.end[i])
+        for end, value in enumerate(values):
+            near = [slot for slot in own if slot.side == SIDES[end] and slot.order < 1]
+            if any(slot.kind == "caputo" for slot in near):
                 continue
             order = max((slot.order for slot in near), default=0.0)
             far = max((s for s in own if s not in near), key=lambda s: s.order, default=None)
-            if far and far.order > order and end_exponent(problem, far) > 0:
+            if far and far.order > order and end_exponent(problem, far, end) > 0:
                 continue
             if near and value != 0:
                 found.append(Fading(i, end, "memory", order))
             elif not near and not np.isnan(value):
                 found.append(Fading(i, end, "weak", far.order if far else 0.0))
     return found
+
+
+def floats_freely(problem: Problem, i: int) -> bool:
+    """Whether both ends of a coordinate are free, and adding a constant to it changes nothing."""
+    integrand = problem.integrand
+    remembers = any(s.kind == "riemann-liouville" and s.order < 1 for s in integrand.derivatives[i])
+    free = np.isnan(problem.start[i]) and np.isnan(problem.end[i])
+    return bool(free and not (integrand.present[i] or remembers))
 
 
 def released(problem: Problem, values: list[Fading]) -> Problem:
@@ -57,31 +67,48 @@ def released(problem: Problem, values: list[Fading]) -> Problem:
     return replace(problem, start=ends[0], end=ends[1])
 
 
-def end_exponent(problem: Problem, slot: Slot[float]) -> float:
-    """The σ of q ~ distance^σ at a fixed far end, for a derivative of order α. σ ≤ 0 is a jump.
+def end_exponent(problem: Problem, slot: Slot[float], end: int) -> float:
+    """The σ of q ~ distance^σ at a fixed end, for a derivative of order α. σ ≤ 0 is a jump.
 
-    If L grows like |v|^p, then σ = (αp − 1)/(p − 1), which is 2α − 1 for a quadratic L.
+    If L grows like distance^m |v|^p there, then σ = α − (1 − α + m)/(p − 1). For a quadratic L
+    with no such weight, that is 2α − 1.
     """
-    excess = _growth(problem, slot) - 1
-    return slot.order - (1 - slot.order) / excess if excess > 0 else -np.inf
+    growth, weight = _powers(problem, slot, end)
+    loss = 1 - slot.order + weight
+    if loss <= 0:
+        return slot.order
+    return slot.order - loss / (growth - 1) if growth > 1 else -np.inf
 
 
-def _growth(problem: Problem, slot: Slot[float]) -> float:
-    """The p of L ~ |v|^p for large v, from L_vv near the far end; 2 if L is linear in v."""
+def _enters_equation(integrand: Integrand, slot: Slot[float]) -> bool:
+    """Whether a derivative is more than a forcing term, or at order 1 a total derivative."""
+    k = integrand.slots.index(slot)
+    partners = {i + j - k for i, j in integrand.pairs if k in (i, j)}
+    return bool(partners - {slot.coordinate} if slot.order == 1 else partners)
+
+
+def _powers(problem: Problem, slot: Slot[float], end: int) -> tuple[float, float]:
+    """The p and the m, from L_vv. p is for the weaker direction, and 2 if L is linear in v."""
     integrand, (a, b) = problem.integrand, problem.span
     k = integrand.slots.index(slot)
-    if (k, k) not in integrand.pairs:
-        return 2.0
-    fraction = 0.99 if slot.side == "left" else 0.01
-    q = first_curve(problem, None)(np.array([fraction]))[:, 0]
-    size = 1e8 * (abs(q).max() or 1) / (b - a) ** slot.order
-    slots = [np.full(2, q[s.coordinate] if s.kind == "value" else 0.0) for s in integrand.slots]
-    slots[k] = np.array([size, 2 * size])
-    times, multipliers = np.full(2, a + fraction * (b - a)), [0.618] * len(integrand.targets)
+    if (k, k) not in integrand.pairs or (slot.order == 1 and not integrand.rough):
+        return 2.0, 0.0
+    q = first_curve(problem, None)(np.array([(0.01, 0.99)[end]]))[:, 0]
+    speeds = np.array([1e8, 2e8, -1e8, -2e8, 0.618, 0.618])
+    distances = (b - a) * np.array([0.01, 0.01, 0.01, 0.01, 2.0**-20, 2.0**-19])
+    slots = [np.full(6, q[s.coordinate] if s.kind == "value" else 0.0) for s in integrand.slots]
+    slots[k] = speeds * (abs(q).max() or 1) / (b - a) ** slot.order
+    times, multipliers = (a + distances, b - distances)[end], [0.618] * len(integrand.targets)
     second = integrand.evaluate(slots, times, multipliers)[-len(integrand.pairs) :]
-    low, high = abs(np.broadcast_to(second[integrand.pairs.index((k, k))], 2))
+    samples = abs(np.broadcast_to(second[integrand.pairs.index((k, k))], 6)).reshape(3, 2)
+    *growths, weight = (_doubling(low, high) for low, high in samples)
+    return 2 + min(growths), weight if np.isfinite(weight) else 0.0
+
+
+def _doubling(low: float, high: float) -> float:
+    """The power, from the values at an argument and at twice that."""
     if not np.isfinite(high):
         return np.inf
     if low == high:
-        return 2.0
-    return round(2 + float(np.log2(high / low)), 3) if min(low, high) > 0 else 1.0
+        return 0.0
+    return round(float(np.log2(high / low)), 2) if min(low, high) > 0 else -1.0

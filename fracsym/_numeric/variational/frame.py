@@ -32,13 +32,21 @@ class Ends:
         self.anchored = ~np.isnan(self.anchors)
         self.held = [i for i, value in enumerate(self.far_values) if not math.isnan(value)]
 
-    def impose(self, vector: np.ndarray) -> np.ndarray:
-        """Make a vector meet the ends, in place, by the least change in the mean square."""
+    def point(self, vector: np.ndarray) -> Point:
+        """The point that meets the ends, by the least change to the vector in the mean square.
+
+        That change is unbounded at a far end. If it leaves the domain of L, a constant is taken.
+        """
+        point = Point(self.action, self._imposed(vector, bounded=False))
+        return point if point.finite else Point(self.action, self._imposed(vector, bounded=True))
+
+    def _imposed(self, vector: np.ndarray, *, bounded: bool) -> np.ndarray:
+        vector = vector.copy()
         rows, _ = self.action.split(vector)
         rows[self.anchored, 0] = self.anchors[self.anchored]
         for i in self.held:
             far_row, row = self.action.space.far_rows[i, 1:], rows[i, 1:]
-            shape = far_row / self.action.grid.weights
+            shape = 1 if bounded else far_row / self.action.grid.weights
             miss = (self.far_values[i] - rows[i, 0]) - (far_row * row).sum()
             row += miss / (far_row * shape).sum() * shape
         return vector
@@ -49,10 +57,6 @@ class Frame:
 
     def __init__(self, point: Point, ends: Ends) -> None:
         self.point, self.action, self.ends = point, point.action, ends
-        self.gains = [
-            self.action.space.maps[i].gain if i in self.action.space.maps else 1.0
-            for i in range(len(point.slots))
-        ]
         self._curvature = self._estimate_curvature()
         self.mean_curvature = np.array([self.action.mean(c) for c in self._curvature])
         self.scale = np.empty(self.action.size)
@@ -109,40 +113,49 @@ class Frame:
 
     @cached_property
     def terms(self) -> np.ndarray:
-        """For each block, the size of the terms that cancel in its residual."""
+        """For each block, the norm of the terms that cancel in its residual."""
+        return np.maximum(self.norms(self._terms), 1e-300)
+
+    def noise(self) -> np.ndarray:
+        """The size of the rounding error in each entry of the residual."""
+        return np.finfo(float).eps * self._terms
+
+    @cached_property
+    def term_sizes(self) -> np.ndarray:
+        """The change in each block that those terms would cause."""
+        return self.magnitudes(self.scale * self._terms)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """What a change in each block is measured against: the block, or else its terms."""
+        return np.maximum(self.magnitudes(self.point.vector), self.term_sizes) + 1e-300
+
+    def magnitudes(self, vector: np.ndarray) -> np.ndarray:
+        """The size of each block of unknowns, which for a coordinate about bounds its values."""
+        rows, multipliers = self.action.split(abs(vector))
+        return np.array([*(row[0] + self.action.mean(row[1:]) for row in rows), *multipliers])
+
+    def relative_change(self, change: np.ndarray) -> float:
+        return float((self.magnitudes(change) / self.sizes).max())
+
+    @cached_property
+    def _terms(self) -> np.ndarray:
         point, action = self.point, self.action
         sizes = [abs(first) for first in point.first]
         for i, j, entry in point.second:
             for row, column in {(i, j), (j, i)}:
                 sizes[row] = sizes[row] + abs((_ROUNDING_SHARE * entry) * point.slots[column])
-        terms = np.full(len(action.blocks), 1e-300)
+        totals: list[Any] = [0.0] * len(action.blocks)
         for i, (block, size) in enumerate(zip(action.block_of, sizes, strict=True)):
-            curvature = self._curvature[block]
-            if self._is_top(i):
-                term = np.sqrt(action.mean(size * (size / curvature)))
-            else:
-                term = action.mean(size) * np.sqrt(action.mean(1 / curvature))
-            terms[block] += self.gains[i] * term
+            # An integral spreads a lower slot's terms over all nodes.
+            totals[block] += action.gains[i] * (size if action.is_top(i) else action.mean(size))
+        terms = self.scale.copy()
+        rows, multipliers = action.split(terms)
+        for row, total in zip(rows, totals, strict=False):
+            row[0] = 0
+            row[1:] *= total * action.grid.weights
+        multipliers *= totals[len(rows) :]
         return terms
-
-    @property
-    def term_sizes(self) -> np.ndarray:
-        """`terms`, as the change in each coordinate that they would cause."""
-        return self.terms / np.sqrt(self.mean_curvature)
-
-    def relative_change(self, y: np.ndarray) -> float:
-        """The most that a step changes any block, against the block's size or that of its terms."""
-
-        def sizes(vector: np.ndarray) -> np.ndarray:
-            rows, multipliers = self.action.split(abs(vector))
-            return np.r_[[row[0] + self.action.mean(row[1:]) for row in rows], multipliers]
-
-        own = np.maximum(sizes(self.point.vector), self.term_sizes)
-        return float((sizes(self.scale * y) / np.maximum(own, 1e-300)).max())
-
-    def _is_top(self, i: int) -> bool:
-        slots, tops = self.action.integrand.slots, self.action.space.tops
-        return i < len(slots) and slots[i].order == tops[slots[i].coordinate].order
 
     def _estimate_curvature(self) -> list[Any]:
         """For each block, a positive stand-in for the Hessian's diagonal over the weights."""
@@ -151,10 +164,10 @@ class Frame:
         couplings = []
         for i, j, entry in self.point.second:
             first, second = action.block_of[i], action.block_of[j]
-            size = abs(entry) * (self.gains[i] * self.gains[j])
+            size = abs(entry) * (action.gains[i] * action.gains[j])
             if first != second:
                 couplings.append((first, second, size))
-            elif self._is_top(i) and self._is_top(j):
+            elif action.is_top(i) and action.is_top(j):
                 own[first] = own[first] + size
             else:
                 own[first] = own[first] + _LOWER_SHARE * action.mean(size)

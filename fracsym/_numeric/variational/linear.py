@@ -20,6 +20,8 @@ _NARROW = 6
 _BRIEF, _LONG = 300, 3000
 # A step that leaves no more than this share of the residual is good enough not to try again.
 _USABLE = 0.1
+# Noise has a share of about 1/√n in any one direction. A solve for it must get well below that.
+_SOLVED = 1e-4
 
 Step = tuple[np.ndarray, float]
 
@@ -41,6 +43,30 @@ def solve(frame: Frame, b: np.ndarray, tolerance: float) -> Step:
         return _iterative(frame, b, tolerance, _LONG)
     first = attempts[0](frame, b)
     return first if first[1] <= tolerance else min(first, attempts[1](frame, b), key=lambda s: s[1])
+
+
+def uncertainty(frame: Frame) -> np.ndarray:
+    """The change in each coordinate, (d,), that the residual and its rounding error can cause.
+
+    Near a resonance, or for a kink that can slide, it is large however small they are. If the
+    Hessian cannot be solved with, it is infinite.
+    """
+    noise = np.random.default_rng(0).standard_normal(frame.action.size) * frame.noise()
+    b = frame.project(frame.residual(frame.point) + noise)
+    rest, step = b, np.zeros_like(b)
+    for _ in range(3):
+        if not rest.any():
+            break
+        part, left = solve(frame, rest, _SOLVED / 10)
+        step += part
+        if left * norm(rest) <= _SOLVED * norm(b):
+            break
+        if left > 0.5:
+            return np.full(len(frame.point.rows), np.inf)
+        rest = frame.project(b - frame.hessian_times(step))
+    else:
+        return np.full(len(frame.point.rows), np.inf)
+    return frame.magnitudes(frame.scale * step)[: len(frame.point.rows)]
 
 
 def _iterative(frame: Frame, b: np.ndarray, tolerance: float, limit: int) -> Step:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fracsym._numeric.variational import linear
+from fracsym._numeric import memory
+from fracsym._numeric.variational import banded, contrast, linear
 from fracsym._numeric.variational.action import Point
 from fracsym._numeric.variational.frame import Ends, Frame
 from fracsym._numeric.variational.vectors import norm
@@ -16,8 +17,8 @@ from fracsym._numeric.variational.vectors import norm
 TOLERANCE = 1e-14
 # Enough for a solution that only serves as the start on a finer grid.
 ROUGH = 1e-4
-# Cancellation inside L can hold the residual above that. It is then accepted up to this level, if
-# Newton's step is no larger either.
+# Cancellation inside L can hold the residual above rounding. It is then accepted up to this level,
+# if Newton's step is no larger either.
 _NOISE = 1e-10
 # Enough for the slow convergence to a degenerate solution, such as v = 0 for L = v⁴.
 _ITERATIONS = 100
@@ -26,6 +27,9 @@ _SHORTEST_STEP, _SHORT_STEP = 2.0**-12, 0.1
 _NEARBY = 0.1
 # A block that has shrunk by this factor is heading for zero, where no relative test can pass.
 _VANISHED = 1e-12
+
+SINGULAR_HESSIAN = "the Hessian is singular, or too ill-conditioned to solve with"
+_STALLED = "no step along Newton's direction lowers the residual"
 
 
 @dataclass
@@ -48,12 +52,35 @@ class Iterate:
     residual: float
     failure: str | None = None
     frame: Frame | None = None
+    doubt: float | None = None  # Under a high contrast, the relative error that is left in q.
 
 
 def newton(
     point: Point, ends: Ends, effort: Effort, tolerance: float = TOLERANCE, patience: int = 5
 ) -> Iterate:
     """Iterate from a point that meets the ends. Give up after `patience` poor steps."""
+    iterate = _iterate(point, ends, effort, tolerance, patience)
+    if not (iterate.point.finite and (curvatures := contrast.local_curvatures(iterate.point))):
+        return iterate
+    if point.action.integrand.classical and memory.fits(banded.floats(point.action)):
+        for start in (iterate.point, point):
+            if found := contrast.polished(start, ends):
+                frame, doubt = found
+                relative = (frame.norms(frame.residual(frame.point)) / frame.terms).max()
+                return Iterate(frame.point, float(relative), None, frame, doubt)
+    if iterate.frame and iterate.residual > TOLERANCE:
+        iterate = _iterate(iterate.point, ends, effort, TOLERANCE, patience)
+    doubt = contrast.doubt(iterate.frame, curvatures) if iterate.frame else np.inf
+    if doubt <= contrast.ACCEPTABLE:
+        return replace(iterate, doubt=doubt)
+    if iterate.residual > ROUGH:
+        return iterate
+    spread = max(np.ptp(np.log10(local[np.isfinite(local)])) for local in curvatures.values())
+    hidden = f"∂²L/∂v² spans {spread:.0f} powers of ten, and rounding hides where it is small"
+    return Iterate(iterate.point, iterate.residual, hidden)
+
+
+def _iterate(point: Point, ends: Ends, effort: Effort, tolerance: float, patience: int) -> Iterate:
     if not point.finite:
         return Iterate(point, np.inf, "L or a first derivative is not finite")
     frame = Frame(point, ends)
@@ -73,12 +100,18 @@ def newton(
         forcing = max(min(0.1 * relative, 1e-3), min(0.1 * tolerance / relative, 0.1))
         step, left = linear.solve(frame, -residual, forcing)
         effort.step()
-        noisy = relative <= _NOISE and left < 0.5 and frame.relative_change(step) <= _NOISE
+        noisy = (
+            relative <= _NOISE
+            and left < 0.5
+            and frame.relative_change(frame.scale * step) <= _NOISE
+        )
         trial = _line_search(frame, step, norms, 1 if noisy else _SHORTEST_STEP)
         if noisy and (trial is None or trial.gain > 0.5):
             return Iterate(point, relative, frame=frame)
-        if trial is None or (patience := patience - (trial.length < _SHORT_STEP or left > 0.5)) < 0:
-            return Iterate(point, relative, _diagnosis(left))
+        if trial is not None:  # A linear solve that fails has taken long, so it counts threefold.
+            patience -= 3 if left > 0.5 else trial.length < _SHORT_STEP
+        if trial is None or patience < 0:
+            return Iterate(point, relative, SINGULAR_HESSIAN if left > 0.5 else _STALLED)
         if trial.gain < _NEARBY and (frame.norms(step) < _NEARBY * frame.terms).all():
             frame, residual = frame.moved(trial.point), trial.residual
         else:
@@ -127,11 +160,5 @@ def _without_vanished(point: Point, before: Point, peaks: np.ndarray, ends: Ends
     rows, _ = point.action.split(vector)
     for i in vanished:
         rows[i, int(abs(rows[i, 0]) > _VANISHED * peaks[i]) :] = peaks[i] = 0
-    trial = Point(point.action, ends.impose(vector))
+    trial = ends.point(vector)
     return trial if trial.finite else point
-
-
-def _diagnosis(left: float) -> str:
-    if left > 0.5:
-        return "the Hessian is singular, or too ill-conditioned to solve with"
-    return "no step along Newton's direction lowers the residual"

@@ -57,7 +57,7 @@ def search(
     def start(bump: float) -> Point:
         rows = encode(_bumped(curve, bump) if bump else curve)
         vector = np.concatenate([rows.ravel(), np.zeros(len(action.targets))])
-        return Point(action, ends.impose(vector))
+        return ends.point(vector)
 
     def attempts() -> Iterator[Iterate]:
         # Nonlinear constraints have solutions of every kind, and a line is often a degenerate

@@ -13,4 +13,7 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
 
 
 def norm(x: np.ndarray) -> float:
-    return math.sqrt(dot(x, x))
+    square = dot(x, x)
+    if 1e-280 < square < 1e280 or not 0 < (largest := float(abs(x).max(initial=0))) < math.inf:
+        return math.sqrt(square)
+    return largest * norm(x / largest)
