@@ -39,7 +39,7 @@ def grid_steps(steps: Any, integrand: Integrand) -> int:
     """The N of the paper's scheme, if the machine can hold it."""
     count = as_count(steps, "steps", least=2)
     # Measured: the arrays of N numbers that a solve holds at its peak.
-    arrays = 12 + 24 * len(integrand.tops) + 3 * len(integrand.slots) + 2 * len(integrand.pairs)
+    arrays = 14 + 26 * len(integrand.tops) + 3 * len(integrand.slots) + 2 * len(integrand.pairs)
     memory.require(
         count * arrays, f"steps={count:.3g}", "Take fewer steps; tol= is far more accurate anyway."
     )

@@ -1,5 +1,7 @@
 """The paper's scheme, beside dense Newton, CasADi and the FFT. Run it as a script."""
 
+from resource import RUSAGE_SELF, getrusage
+
 import numpy as np
 import sympy as sp
 from scipy import fft, linalg
@@ -94,7 +96,9 @@ def chains(steps=10_000):
         def run(solver=solver, d=d):
             return solve(solver, steps, np.zeros(d), np.linspace(1, 0.5, d))
 
-        seconds, memory, entries = best_time(run, 3 if d < 500 else 1), peak_memory(run), 4 * d - 2
+        seconds, entries = best_time(run, 3 if d < 500 else 1), 4 * d - 2
+        # Tracing a kernel that long takes many minutes, so the process's own peak stands in.
+        memory = peak_memory(run) if d < 500 else getrusage(RUSAGE_SELF).ru_maxrss / 1e3
         report(
             f"chain of {d}",
             seconds=seconds,
@@ -166,10 +170,10 @@ def ten_links(count=10):
 
 
 if __name__ == "__main__":
+    chains()
     against_dense_newton()
     against_casadi()
     against_the_fft()
-    chains()
     other_lagrangians()
     two_sided()
     ten_links()

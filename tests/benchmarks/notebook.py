@@ -35,7 +35,7 @@ def importing():
 
         loaded = python("import sys, fracsym; print(*sys.modules)").split()
         peers = ", ".join(["sympy", *(m for m in loaded if re.fullmatch(r"scipy\.[a-z]+", m))])
-        pairs = [(seconds("fracsym"), seconds(peers)) for _ in range(9)]
+        pairs = [(seconds("fracsym"), seconds(peers)) for _ in range(25)]
     own, others = np.min(pairs, axis=0).tolist()
     report("import", seconds=own, sympy_and_scipy_seconds=others, ratio=own / others)
 
