@@ -39,7 +39,8 @@ def test_the_readme_shows_the_example_and_what_it_prints(capsys):
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", read(page)):
+        prose = re.sub(r"```.*?```", "", read(page), flags=re.DOTALL)
+        for target in re.findall(r"\]\((?!http)([^)#]+)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
     assert all(f"(docs/{page.name})" in read(PAGES[0]) for page in PAGES[1:])
 

@@ -17,11 +17,10 @@ from fracsym._numeric.variational.jumps import first_jump
 from fracsym._numeric.variational.newton import Effort, Iterate
 from fracsym._numeric.variational.problem import Problem
 from fracsym._numeric.variational.search import Guess
-from fracsym._solving import arguments, boundaries
+from fracsym._solving import arguments, boundaries, failures, structure
 from fracsym._solving.guess import read_guess
 from fracsym._solving.model import Model, Values
 from fracsym._solving.solution import Solution
-from fracsym._symbolic.expressions import name_of
 
 DEFAULT_TOL = 1e-8
 MOST_BREAKS = 1000
@@ -54,7 +53,7 @@ def solve(
         arguments.point(start, model.variables, "start", free=True),
         arguments.point(end, model.variables, "end", free=True),
     )
-    _check_determined(model, problem)
+    structure.check_determined(model, problem)
     # Overflow on the way is part of the search. What is returned has been checked to be finite.
     with progress_bar(progress, "solve_bvp", "iterations") as advance, np.errstate(all="ignore"):
         job = _Job(
@@ -85,23 +84,15 @@ class _Job:
         return solution, boundaries.concerns(self.problem, path, self.guess, self.model.variables)
 
     def to_tolerance(self, tol: float) -> Solution:
-        self._check_one_sided()
+        structure.check_one_sided(self.model, self.problem.integrand)
         outcome = self._with_sound_ends(self.problem, tol)
         path = outcome.path.through(self.problem)
         miss = float(abs(path.ends - outcome.path.ends).max())
         error = None if outcome.error is None else max(outcome.error, miss)
         solution = self._checked(outcome.iterate, path, outcome.action, error)
         if outcome.shortfall:
-            reached = (
-                f"The error reached is about {outcome.relative:.1e} of the solution's size: ask "
-                "for a larger tol, or take that solution from error.last."
-                if outcome.relative < 0.1
-                else "No digit of error.last is sure."
-            )
-            raise ConvergenceError(
-                f"tol={tol:g} was not reached: {outcome.shortfall}. {reached}",
-                replace(solution, _converged=False),
-            )
+            last = replace(solution, _converged=False)
+            raise ConvergenceError(failures.shortfall(outcome, tol), last)
         return solution
 
     def _with_sound_ends(self, problem: Problem, tol: float) -> adaptation.Outcome:
@@ -166,49 +157,15 @@ class _Job:
         )
         last = replace(solution, _converged=False)
         if iterate.failure:
-            raise ConvergenceError(self._explain(iterate, last), last)
+            raise ConvergenceError(failures.no_solution(iterate, last.q, model), last)
         if model.kinks:
             parameters = self.values.parameters
             time = first_jump(
                 point, lambda s, t, more: model.state_switches.stacked(s, t, [*parameters, *more])
             )
             if time is not None:
-                raise ConvergenceError(
-                    f"The path crosses a jump of L near t = {time:.6g}, which its derivatives do "
-                    "not feel. Smooth the jump, with tanh in place of a step.",
-                    last,
-                )
+                raise ConvergenceError(failures.jump(time), last)
         return solution
-
-    def _explain(self, iterate: Iterate, last: Solution) -> str:
-        point, variables = iterate.point, self.model.variables
-        if not point.finite:
-            t = point.action.grid.t
-            k = np.argmin(
-                np.isfinite(np.broadcast_arrays(t, point.density, *point.first)).all(axis=0)
-            )
-            state = [
-                f"{written} = {point.slots[i][k]:.6g}"
-                for i, written in enumerate(variables.written)
-                if np.ndim(point.slots[i])
-            ]
-            return (
-                f"L or its derivative is not finite at t = {t[k]:.6g}, where "
-                f"{', '.join(state[:12])}. Check the boundary values and the parameters, or pass a "
-                "guess= inside L's domain."
-            )
-        kinks = ", ".join(f"{variables.public(kink)} = 0" for kink in self.model.kinks[:4])
-        return (
-            f"No solution was found: {iterate.failure}. The relative residual is "
-            f"{iterate.residual:.1e}, with |q| up to {abs(last.q).max():.3g}. "
-            + (
-                f"L is not smooth at {kinks}; a jump in the force there can leave the equations "
-                "without a solution, so try smoothing it. "
-                if kinks
-                else ""
-            )
-            + "The problem may have none; otherwise pass a guess=, or approach it by solver.sweep."
-        )
 
     def _breaks(self) -> np.ndarray:
         slots = [np.nan] * len(self.values.slots)
@@ -222,39 +179,3 @@ class _Job:
                 "Use steps=."
             )
         return found
-
-    def _check_one_sided(self) -> None:
-        integrand = self.problem.integrand
-        for top, own in zip(integrand.tops, integrand.derivatives, strict=True):
-            if top.order < 1 and any(slot.side != top.side for slot in own):
-                name = name_of(self.model.variables.coordinates[top.coordinate])
-                raise ProblemError(
-                    f"L holds left and right derivatives of {name}, which tol= cannot solve for. "
-                    "Pass steps= to use the paper's scheme."
-                )
-
-
-def _check_determined(model: Model, problem: Problem) -> None:
-    integrand = problem.integrand
-    for i, (own, q) in enumerate(
-        zip(integrand.derivatives, model.variables.coordinates, strict=True)
-    ):
-        if fading.floats_freely(problem, i):
-            raise ProblemError(
-                f"Both ends of {q} are free and L holds only its derivative, so adding a constant "
-                f"to {q} changes nothing. Fix its start or its end."
-            )
-        if [slot.order for slot in own] == [1]:
-            k = integrand.slots.index(own[0])
-            if all(set(pair) == {i, k} for pair in integrand.pairs if k in pair):
-                raise ProblemError(
-                    f"The terms of L in the velocity of {q} are a total derivative, so its "
-                    f"equation does not determine {q} from boundary values. Add a kinetic energy."
-                )
-        if not own and not integrand.present[i]:
-            raise ProblemError(f"With these parameters, L holds neither {q} nor its velocity.")
-        if not own and integrand.placement == 0.5:
-            raise ProblemError(
-                f"L holds no derivative of {q}, and both left and right ones of other coordinates. "
-                f"The scheme cannot determine {q} then: eliminate it from L."
-            )

@@ -14,7 +14,6 @@ from fracsym._numbers import as_count
 from fracsym._symbolic import equations, forms
 from fracsym._symbolic.calculus import Differentiator
 from fracsym._symbolic.expressions import as_expression
-from fracsym._symbolic.variables import Variables
 
 # The written-out equations hold about N³ terms.
 MAX_WRITTEN_STEPS = 100
@@ -58,13 +57,6 @@ class Lagrangian(Typeset):
         self._expr = expr
         forms.check_orders(self._variables, "The Lagrangian")
         self._check_coordinates_appear()
-
-    @classmethod
-    def _from_private(cls, variables: Variables, expr: sp.Expr) -> "Lagrangian":
-        """A Lagrangian from parts that have been checked, such as L − λg."""
-        self = cls.__new__(cls)
-        self._variables, self._private, self._expr = variables, expr, variables.public(expr)
-        return self
 
     @property
     def expr(self) -> sp.Expr:

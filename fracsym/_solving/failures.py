@@ -1,0 +1,58 @@
+"""Say what was seen when a boundary value problem was not solved, in the user's own symbols."""
+
+import numpy as np
+
+from fracsym._numeric.galerkin.adaptation import Outcome
+from fracsym._numeric.variational.action import Point
+from fracsym._numeric.variational.newton import Iterate
+from fracsym._solving.model import Model
+
+_MOST_NAMED = 12
+
+
+def no_solution(iterate: Iterate, q: np.ndarray, model: Model) -> str:
+    if not iterate.point.finite:
+        return _not_finite(iterate.point, model)
+    message = (
+        f"No solution was found: {iterate.failure}. The relative residual is "
+        f"{iterate.residual:.1e}, with |q| up to {abs(q).max():.3g}. "
+    )
+    if model.kinks:
+        kinks = [f"{model.variables.public(kink)} = 0" for kink in model.kinks[:_MOST_NAMED]]
+        message += (
+            f"L is not smooth at {', '.join(kinks)}; a jump in the force there can leave the "
+            "equations without a solution, so try smoothing it. "
+        )
+    return f"{message}The problem may have none; otherwise pass a guess=, or use solver.sweep."
+
+
+def jump(time: float) -> str:
+    return (
+        f"The path crosses a jump of L near t = {time:.6g}, which its derivatives do not feel. "
+        "Smooth the jump, with tanh in place of a step."
+    )
+
+
+def shortfall(outcome: Outcome, tol: float) -> str:
+    message = f"tol={tol:g} was not reached: {outcome.shortfall}. "
+    if not outcome.relative < 0.1:
+        return f"{message}No digit of error.last is sure."
+    return (
+        f"{message}The error reached is about {outcome.relative:.1e} of the solution's size: ask "
+        "for a larger tol, or take that solution from error.last."
+    )
+
+
+def _not_finite(point: Point, model: Model) -> str:
+    t = point.action.grid.t
+    k = np.argmin(np.isfinite(np.broadcast_arrays(t, point.density, *point.first)).all(axis=0))
+    state = [
+        f"{written} = {point.slots[i][k]:.6g}"
+        for i, written in enumerate(model.variables.written)
+        if np.ndim(point.slots[i])
+    ]
+    return (
+        f"L or its derivative is not finite at t = {t[k]:.6g}, where "
+        f"{', '.join(state[:_MOST_NAMED])}. Check the boundary values and the parameters, or pass "
+        "a guess= inside L's domain."
+    )
