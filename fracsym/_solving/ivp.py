@@ -3,6 +3,7 @@
 import threading
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,8 @@ def solve(
     solution = Solution(model, values, path, run.action, run.residual, run.iterations)
     if run.failure:
         where = _describe(model, run.nodes.q[-1])
-        raise ConvergenceError(f"{run.failure} The trajectory so far ends at {where}.", solution)
+        last = replace(solution, _converged=False)
+        raise ConvergenceError(f"{run.failure} The trajectory so far ends at {where}.", last)
     return solution
 
 

@@ -1,5 +1,7 @@
 """`solve_bvp(steps=N)` in symbol form."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -161,3 +163,14 @@ def test_a_solution_is_read_by_expression_and_by_time():
         sol.q[0, 0] = 1
     with pytest.raises(AttributeError):
         sol.action = 0
+
+
+@pytest.mark.parametrize("steps", [300, 500])
+def test_a_resonance_is_no_solution_from_a_guess_on_the_same_grid(steps):
+    eigenvalue = 4 * steps**2 * np.sin(np.pi / (2 * steps)) ** 2
+    spring = solver((v**2 - k * x**2) / 2, 1)
+    near = spring.solve_bvp(UNIT, 0, 1, steps=steps, params={k: eigenvalue * (1 + 1e-9)})
+    huge = dataclasses.replace(near._path, rows=1e6 * near._path.rows)
+    for guess in (near, dataclasses.replace(near, _path=huge)):
+        with pytest.raises(fs.ConvergenceError):
+            spring.solve_bvp(UNIT, 0, 1, steps=steps, params={k: eigenvalue}, guess=guess)

@@ -38,10 +38,15 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
     """The solution with this many steps, or the best failure, on the same grid."""
     target = _action(problem, steps)
     ends = Ends(target, problem)
+
+    def checked(iterate: Iterate) -> Iterate:
+        resonant = iterate.frame and _is_resonant(iterate.frame, problem)
+        return Iterate(iterate.point, iterate.residual, SINGULAR_HESSIAN) if resonant else iterate
+
     if guess and isinstance(guess.path, GridPath) and _fits(guess.path, guess, target):
         # A solution on this very grid is the best start there is.
         point = ends.point(np.r_[guess.path.rows.ravel(), guess.multipliers])
-        iterate = newton(point, ends, effort, patience=0)
+        iterate = checked(newton(point, ends, effort, patience=0))
         if not iterate.failure:
             return iterate
 
@@ -60,8 +65,7 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
                     effort,
                     TOLERANCE if n == steps else ROUGH,
                 )
-            if iterate.frame and _is_resonant(iterate.frame, problem):
-                iterate = Iterate(iterate.point, iterate.residual, SINGULAR_HESSIAN)
+            iterate = checked(iterate)
             if not iterate.failure:
                 return iterate
             failures.append(iterate)
@@ -70,7 +74,7 @@ def solve(problem: Problem, steps: int, guess: Guess | None, effort: Effort) -> 
     if best.point.action is target:
         return best
     # Near a fold, a solution can exist on the fine grid alone.
-    return newton(_carried(best.point, ends), ends, effort, patience=0)
+    return checked(newton(_carried(best.point, ends), ends, effort, patience=0))
 
 
 def _is_resonant(frame: Frame, problem: Problem) -> bool:
