@@ -71,15 +71,14 @@ def _unmet(problem: Problem, weak: list[Fading], guess: Guess | None) -> list[Fa
         value
         for value in weak
         for i, k in [(value.coordinate, -value.end)]
-        if abs(fine[i, k] - (problem.start, problem.end)[value.end][i])
+        if abs(fine[i, k] - problem.boundary[i, value.end])
         > abs(fine[i, k] - coarse[i, k]) + 1e-9 * abs(fine[i]).max()
     ]
 
 
 def _explain(value: Fading, problem: Problem, variables: Variables) -> str:
     name = name_of(variables.coordinates[value.coordinate])
-    which, given = ("start", "end")[value.end], (problem.start, problem.end)[value.end]
-    number = given[value.coordinate]
+    which, number = ("start", "end")[value.end], problem.boundary[value.coordinate, value.end]
     if value.cause == "memory" and np.isnan(number):
         return (
             f"The free {which} of {name} has no limit as the grid is refined: a Riemann-Liouville "

@@ -101,15 +101,16 @@ class _Job:
         for value in weak:
             if value.cause == "memory":
                 raise boundaries.refusal(value, problem, variables)
-        free, given = fading.released(problem, weak), np.array([problem.start, problem.end])
+        free, given = fading.released(problem, weak), problem.boundary.T
         # A value that only sets its coordinate's level is met by trying one at the other end.
         levels = [(v.end, v.coordinate) for v in weak if fading.floats_freely(free, v.coordinate)]
-        ends = np.array([free.start, free.end])
+        ends = free.boundary.T
         for k, i in levels:
             ends[1 - k, i] = given[k, i]
+        times = self._breaks()
         for _ in range(1 + bool(levels)):
             free = replace(problem, start=ends[0].copy(), end=ends[1].copy())
-            outcome = adaptation.solve(free, self._breaks(), tol, self.guess, self.effort)
+            outcome = adaptation.solve(free, times, tol, self.guess, self.effort)
             misses = given - outcome.path.ends.T
             for k, i in levels:
                 ends[1 - k, i] += misses[k, i]
@@ -122,7 +123,7 @@ class _Job:
                 raise boundaries.refusal(value, problem, variables, seen)
         if outcome.shortfall and weak and all(value.order == 1 for value in weak):
             # A weight that vanishes at a free end can leave it ill-determined, though L holds it.
-            return adaptation.solve(problem, self._breaks(), tol, self.guess, self.effort)
+            return adaptation.solve(problem, times, tol, self.guess, self.effort)
         return outcome
 
     def is_solved_by(self, guess: Solution, tol: float) -> bool:
@@ -130,12 +131,11 @@ class _Job:
         path, problem = guess._path, self.problem
         if not isinstance(path, MeshPath) or guess._model is not self.model or guess.error is None:
             return False
-        given = np.column_stack([problem.start, problem.end])
         return (
             guess._converged
             and guess._values == self.values
             and tuple(path.mesh.breaks[[0, -1]]) == problem.span
-            and np.array_equal(guess._boundary, given, equal_nan=True)
+            and np.array_equal(guess._boundary, problem.boundary, equal_nan=True)
             and guess.error <= tol * min(abs(row).max() or np.inf for row in path.q)
         )
 
@@ -153,7 +153,7 @@ class _Job:
             self.effort.iterations,
             error,
             tuple(point.multipliers.tolist()),
-            np.column_stack([self.problem.start, self.problem.end]),
+            self.problem.boundary,
         )
         last = replace(solution, _converged=False)
         if iterate.failure:

@@ -59,7 +59,7 @@ class MeshPath:
 
     def through(self, problem: Problem) -> "MeshPath":
         """The path with the problem's own fixed values at the ends, to the last digit."""
-        given = np.column_stack([problem.start, problem.end])
+        given = problem.boundary
         return replace(self, ends=np.where(np.isnan(given), self.ends, given))
 
     @cached_property

@@ -61,7 +61,7 @@ def floats_freely(problem: Problem, i: int) -> bool:
 
 def released(problem: Problem, values: list[Fading]) -> Problem:
     """The problem with these boundary values left free."""
-    ends = np.array([problem.start, problem.end])
+    ends = problem.boundary.T
     for value in values:
         ends[value.end, value.coordinate] = np.nan
     return replace(problem, start=ends[0], end=ends[1])

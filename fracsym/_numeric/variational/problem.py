@@ -65,6 +65,11 @@ class Problem:
     start: np.ndarray
     end: np.ndarray
 
+    @property
+    def boundary(self) -> np.ndarray:
+        """`start` and `end` side by side, (d, 2), in a new array."""
+        return np.column_stack([self.start, self.end])
+
     @cached_property
     def anchors(self) -> np.ndarray:
         """Each coordinate's value at the end that its highest derivative remembers."""

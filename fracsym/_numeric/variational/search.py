@@ -22,7 +22,7 @@ _DESCENT_SIZE = 60_000
 
 
 class Guess(NamedTuple):
-    """The user's guess. One that is a solution on the same span brings its path and multipliers."""
+    """The user's guess. One that is a solution brings its path and multipliers."""
 
     curve: Curve
     path: Path | None = None
@@ -36,7 +36,7 @@ def first_curve(problem: Problem, guess: Guess | None) -> Curve:
         first = np.where(np.isnan(start), np.where(np.isnan(end), 0, end), start)
         last = np.where(np.isnan(end), first, end)
         return lambda s: first + (last - first) * s
-    misses = np.nan_to_num(np.hstack([start, end]) - guess.curve(np.array([0.0, 1.0])))
+    misses = np.nan_to_num(problem.boundary - guess.curve(np.array([0.0, 1.0])))
     return lambda s: guess.curve(s) + misses @ np.maximum([1 - 2 * s, 2 * s - 1], 0) ** 2
 
 
